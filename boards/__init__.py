@@ -1,0 +1,1 @@
+"""Boards, top levels and the FPGA toolchain."""

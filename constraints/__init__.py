@@ -1,0 +1,1 @@
+"""One pin map for each board, as data."""

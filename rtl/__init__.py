@@ -1,0 +1,1 @@
+"""Synthesizable, vendor-neutral gateware."""

@@ -1,0 +1,1 @@
+"""I2C line filter, bus conditions, target and controller."""

@@ -1,0 +1,1 @@
+"""The serial port that reports on a running board."""

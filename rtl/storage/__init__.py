@@ -1,0 +1,1 @@
+"""SPI flash access and the OTP journal."""

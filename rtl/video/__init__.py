@@ -1,0 +1,1 @@
+"""The parts of the LM2512A."""

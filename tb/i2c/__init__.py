@@ -1,0 +1,1 @@
+"""A simulated I2C bus and the devices on it."""

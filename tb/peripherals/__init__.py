@@ -1,0 +1,1 @@
+"""Models of the parts around the FPGA."""

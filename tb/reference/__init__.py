@@ -1,0 +1,1 @@
+"""Reference models, written from the datasheets alone."""

@@ -1,0 +1,1 @@
+"""The LM2512A's bench."""
