@@ -1,0 +1,34 @@
+# Every target sets up .venv first. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+PACKAGES := boards constraints host rtl tb
+
+.PHONY: demo test lint bench bitstreams soak mutate clean
+
+demo: $(READY)
+	mkdir -p build/demo
+	$(BIN)/panelemu sim buf20820 --speed 3.4m --plot build/demo/curve.png --vcd build/demo/bus.vcd
+	$(BIN)/panelemu build buf20820 --board icebreaker -o build/demo
+
+test: $(READY)
+	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+
+# mypy cannot follow setuptools' package-dir, so it gets the same layout as links.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/mypy/panelemu
+	for name in $(PACKAGES); do ln -sfn ../../../$$name build/mypy/panelemu/$$name; done
+	MYPYPATH=build/mypy $(BIN)/mypy -p panelemu -p benchmarks
+
+bench bitstreams soak mutate: $(READY)
+	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+clean:
+	rm -rf build
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@

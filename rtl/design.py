@@ -1,0 +1,75 @@
+"""A component as one flat module: the form in which it is exported, simulated and proved."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from amaranth import ClockDomain, Module, Signal, Value
+from amaranth.back import rtlil
+from amaranth.lib import wiring
+
+
+@dataclass(frozen=True)
+class Port:
+    """One port of a flat module."""
+
+    width: int
+    is_input: bool
+    init: int
+
+
+class Design:
+    """`component` with an input port for each clock, and its signature flattened into ports.
+
+    `clocks` maps port names to the domains that they drive; the domains have no reset. A nested
+    member such as `otp.valid` becomes the port `otp_valid`. Members named in `omit` get no port,
+    and their inputs are tied to their initial values.
+    """
+
+    def __init__(
+        self,
+        component: wiring.Component,
+        *,
+        name: str = "top",
+        clocks: Mapping[str, str] | None = None,
+        omit: Collection[str] = (),
+    ) -> None:
+        self.name = name
+        self.ports: dict[str, Port] = {}
+        self.signals: dict[str, Signal] = {}
+        self._component = component
+        self._domains = []
+        for port, domain_name in ({"clk": "sync"} if clocks is None else clocks).items():
+            domain = ClockDomain(domain_name, reset_less=True)
+            self._domains.append(domain)
+            self._add(port, domain.clk, is_input=True)
+        for path, member, value in component.signature.flatten(component):
+            signal = Value.cast(value)
+            if path[0] not in omit and isinstance(signal, Signal) and len(signal):
+                self._add("_".join(map(str, path)), signal, is_input=member.flow == wiring.In)
+
+    def _add(self, name: str, signal: Signal, *, is_input: bool) -> None:
+        mask = (1 << len(signal)) - 1
+        self.ports[name] = Port(len(signal), is_input, signal.init & mask)
+        self.signals[name] = signal
+
+    def module(self) -> Module:
+        """A new top module, with the component and its clock domains."""
+        m = Module()
+        m.domains += self._domains
+        m.submodules.core = self._component
+        return m
+
+    @cached_property
+    def rtlil(self) -> str:
+        """The design as Yosys reads it. It holds no file names, so it is the same everywhere."""
+        top = self.module()
+        ports = []
+        for name, signal in self.signals.items():
+            outer = signal
+            if not self.ports[name].is_input:
+                # A copy, so that an output which nothing drives is not taken for an input.
+                outer = Signal(len(signal), name=name)
+                top.d.comb += outer.eq(signal)
+            ports.append((name, outer, None))
+        return str(rtlil.convert(top, name=self.name, ports=ports, emit_src=False))
