@@ -1,1 +1,1 @@
-"""Links to external DACs."""
+"""The serial link to external DACs, and the parts that it can drive."""

@@ -1,0 +1,141 @@
+"""The link against models that decode its wires."""
+
+import random
+from functools import cache
+
+import pytest
+
+from panelemu.rtl.dac.link import DacLink
+from panelemu.rtl.dac.parts import PARTS
+from panelemu.tb.peripherals.dac import DacBank
+from panelemu.tb.sim import Design, Simulation, ps
+
+# Each part with a short last lane. 60 MHz gives the fastest SCLK that the link ever makes.
+CASES = [
+    ("ad5628", 20, 48e6),
+    ("ad5628", 9, 100e6),
+    ("dac128s085", 12, 48e6),
+    ("dac128s085", 20, 100e6),
+    ("dac60508", 20, 48e6),
+    ("dac60508", 9, 60e6),
+]
+# The target from a pin or a word, less the microsecond that the chip may take.
+LATENCY = {"ad5628": 14e-6, "dac128s085": 9e-6, "dac60508": 14e-6}
+
+
+@cache
+def design(name, channels, hz):
+    link = DacLink(PARTS[name], channels, clock_hz=hz)
+    return Design(link), link.latency
+
+
+class Rig:
+    def __init__(self, name, channels, hz):
+        self.name, self.channels, self.hz = name, channels, hz
+        self.sim = Simulation()
+        link, self.stated_latency = design(name, channels, hz)
+        self.nets = self.sim.add(link, {"clk": self.sim.clock(hz)})
+        self.bank = DacBank(name, self.nets["din"].width)
+        self.bank.attach(self.sim, self.nets["sync_n"], self.nets["sclk"], self.nets["din"])
+        self.random = random.Random(channels)
+
+    def set(self, codes=None):
+        """Apply `codes`, or random ones. Returns what the DACs' 12-bit outputs should become."""
+        codes = codes or [self.random.randrange(1024) for _ in range(self.channels)]
+        self.sim.set(self.nets["codes"], sum(code << 10 * n for n, code in enumerate(codes)))
+        return tuple(4 * code for code in codes) + (0,) * (-self.channels % 8)
+
+    def wait(self, seconds):
+        self.sim.run(ps(seconds))
+
+
+@pytest.fixture(params=CASES, ids=lambda case: f"{case[0]}-{case[1]}-{case[2] / 1e6:g}MHz")
+def rig(request):
+    rig = Rig(*request.param)
+    yield rig
+    assert rig.bank.faults == []
+
+
+def test_codes_arrive_as_volts_together_and_in_time(rig):
+    rig.wait(20e-6)
+    for _ in range(5):
+        start, seen, wanted = rig.sim.now, len(rig.bank.updates), rig.set()
+        rig.wait(20.003e-6)
+        [update] = rig.bank.updates[seen:]
+        assert update.codes == wanted
+        assert update.time - start <= ps(rig.stated_latency) <= ps(LATENCY[rig.name])
+        assert rig.bank.volts == pytest.approx([2.5 * code / 4096 for code in wanted])
+
+
+def test_a_change_of_any_one_bit_is_sent(rig):
+    codes = [0] * rig.channels
+    rig.wait(20e-6)
+    for bit in range(10 * rig.channels):
+        codes[bit // 10] ^= 1 << bit % 10
+        wanted = rig.set(codes)
+        rig.wait(15e-6)
+        assert rig.bank.codes == wanted
+
+
+def test_only_states_that_were_held_are_shown_and_the_last_stays(rig):
+    held = []
+    for _ in range(300):
+        held.append(rig.set())
+        rig.wait(rig.random.choice([1 / rig.hz, 2 / rig.hz, rig.random.uniform(0.1e-6, 4e-6)]))
+    rig.wait(30e-6)
+    order = [held.index(update.codes) for update in rig.bank.updates]
+    assert order == sorted(order)
+    assert order[-1] == len(held) - 1
+    # A busy source must not starve the DACs.
+    assert len(order) >= (rig.sim.now - ps(30e-6)) // ps(LATENCY[rig.name])
+
+
+def test_a_value_that_returns_during_a_pass_is_restored(rig):
+    rig.set([1023] * rig.channels)
+    rig.wait(30e-6)
+    for cycles in range(1, 8):
+        rig.set([5] * rig.channels)
+        rig.wait(cycles / rig.hz)
+        wanted = rig.set([1023] * rig.channels)
+        rig.wait(30e-6)
+        assert rig.bank.codes == wanted
+
+
+def test_one_change_makes_one_pass_and_then_the_wires_rest(rig):
+    rig.wait(20e-6)
+    frames = rig.bank.dacs[0].frames
+    one_pass = len(frames)
+    assert one_pass > 8
+    rig.set()
+    rig.wait(200e-6)
+    assert len(frames) == 2 * one_pass
+
+
+def test_nothing_is_sent_until_enabled(rig):
+    rig.sim.set(rig.nets["enable"], 0)
+    wanted = rig.set()
+    rig.wait(20e-6)
+    assert rig.bank.dacs[0].frames == []
+    rig.sim.set(rig.nets["enable"], 1)
+    rig.wait(15e-6)
+    assert rig.bank.codes == wanted
+
+
+def test_blank_gives_zeros_and_is_never_half_applied(rig):
+    wanted = rig.set()
+    rig.wait(3e-6)
+    rig.sim.set(rig.nets["blank"], 1)
+    rig.wait(30e-6)
+    rig.sim.set(rig.nets["blank"], 0)
+    rig.wait(15e-6)
+    assert [update.codes for update in rig.bank.updates] == [wanted, (0,) * len(wanted), wanted]
+
+
+def test_a_dac_that_lost_its_power_is_set_up_again(rig):
+    rig.wait(20e-6)
+    for dac in rig.bank.dacs:
+        dac.power_cycle()
+    wanted = rig.set()
+    rig.wait(15e-6)
+    assert len(rig.bank.updates) == 1
+    assert rig.bank.volts == pytest.approx([2.5 * code / 4096 for code in wanted])
