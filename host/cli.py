@@ -17,6 +17,10 @@ COMMANDS = [
     "chips",
     "sim",
     "verilog",
+    "boards",
+    "build",
+    "pins",
+    "flash",
 ]
 
 

@@ -1,0 +1,143 @@
+"""From a top level to a bitstream that meets timing, through Yosys, nextpnr and a packer."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from panelemu.boards import tools
+from panelemu.boards.clocking import CLOCK_PREFIX
+from panelemu.boards.report import Clock, Report, clock_aliases, read_report
+from panelemu.boards.top import Top
+from panelemu.rtl.errors import InputError, PanelemuError
+
+# Placement is random, and moves a clock's rate by several percent. These seeds are tried in turn
+# until one meets timing, unless a miss is too wide for luck to mend.
+_SEEDS = range(1, 9)
+_HOPELESS = 0.25
+_SUFFIX = {"ice40": ".bin", "ecp5": ".bit"}
+_LOG, _NETLIST, _RESULT = "build.log", "top.json", "result.json"
+# Changes whenever the same inputs would fill a cached folder differently.
+_CACHE_FORMAT = "1"
+
+
+class BuildFailed(PanelemuError):
+    """A tool failed or timing was missed. `log` is the text of the log."""
+
+    def __init__(self, message: str, log: str, report: Report | None = None) -> None:
+        super().__init__(message)
+        self.log, self.report = log, report
+
+
+@dataclass(frozen=True)
+class Build:
+    """A bitstream that met timing, and the netlist and log that led to it, all in the cache."""
+
+    report: Report
+    bitstream: Path
+    netlist: Path
+    log: Path
+
+
+def bitstream_name(top: Top) -> str:
+    return top.name + _SUFFIX[top.board.family]
+
+
+def build(top: Top) -> Build:
+    """Build `top`, unless the same design has been through the same tools before."""
+    platform = top.board.platform()
+    plan = platform.prepare(top, "top", emit_src=False, **top.overrides)
+    sources = {
+        name: text for name, text in plan.files.items() if name.endswith((".il", ".ys", "cf", "pf"))
+    }
+    # Some platforms add a step for their boot loader, which openFPGALoader does without.
+    commands = json.loads(plan.files["build_top.json"])["commands"][:3]
+    required_hz = {
+        signal.name.removeprefix(CLOCK_PREFIX): hz
+        for signal, hz in platform.iter_signal_clock_constraints()
+    }
+
+    def make(folder: Path) -> None:
+        for name, text in sources.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        _Run(top, folder).all(commands, required_hz)
+
+    versions = [tools.version(command[0]) for command in commands]
+    recipe = json.dumps([_CACHE_FORMAT, versions, commands, sources, top.margin, list(_SEEDS)])
+    folder = tools.cached("builds", [recipe], make)
+
+    fields = json.loads((folder / _RESULT).read_bytes())
+    report = Report(**fields | {"clocks": tuple(Clock(**clock) for clock in fields["clocks"])})
+    if (worst := report.worst).margin < top.margin:
+        needed = f"{worst.required_mhz:g} MHz" + (f" and {top.margin:.0%} more" * (top.margin > 0))
+        raise BuildFailed(
+            f"{top.name} misses timing: clock {worst.name} reaches {worst.achieved_mhz:.2f} MHz "
+            f"and needs {needed}",
+            (folder / _LOG).read_text(encoding="utf-8"),
+            report,
+        )
+    bitstream = folder / f"top{_SUFFIX[top.board.family]}"
+    if top.reserved_from is not None and bitstream.stat().st_size > top.reserved_from:
+        raise InputError(
+            f"{top.board.pins.source}: [flash] offset {top.reserved_from:#x} lies inside the "
+            f"bitstream, which ends at {bitstream.stat().st_size:#x}. Raise it."
+        )
+    return Build(report, bitstream, folder / _NETLIST, folder / _LOG)
+
+
+class _Run:
+    """The tools at work in `folder`. The bitstream is packed only if timing is met."""
+
+    def __init__(self, top: Top, folder: Path) -> None:
+        self._top, self._folder = top, folder
+        self._log: list[str] = []
+
+    def all(self, commands: Sequence[Sequence[str]], required_hz: Mapping[str, float]) -> None:
+        synthesize, route, pack = commands
+        folder, top = self._folder, self._top
+        self._step("Synthesizing", synthesize, "top.rpt")
+        aliases = clock_aliases(folder / _NETLIST)
+
+        reports = []
+        for seed in _SEEDS:
+            # nextpnr's own verdict knows nothing of the margin, so its report decides.
+            options = ["--seed", str(seed), "--timing-allow-fail", "--report", "report.json"]
+            self._step(f"Placing and routing (seed {seed})", [*route, *options], "top.tim")
+            reports.append(read_report(folder / "report.json", aliases, required_hz))
+            shortfall = top.margin - reports[-1].worst.margin
+            if shortfall <= 0:
+                self._step("Packing", pack)
+            if not 0 < shortfall < _HOPELESS:
+                break
+
+        best = max(reports, key=lambda report: report.worst.margin)
+        (folder / _RESULT).write_text(json.dumps(asdict(best)), encoding="utf-8")
+        (folder / _LOG).write_text("\n".join(self._log), encoding="utf-8")
+        for suffix in (".asc", ".config", ".svf", ".rpt", ".tim"):
+            (folder / f"top{suffix}").unlink(missing_ok=True)
+
+    def _step(self, doing: str, command: Sequence[str], log_name: str | None = None) -> None:
+        tool, *arguments = command
+        tools.prepare(tool)
+        tools.progress(f"{self._top.name}: {doing}...")
+        self._log.append(f"$ {' '.join(command)}  # {tools.version(tool)}")
+        failure = None
+        try:
+            output = tools.run(tool, arguments, self._folder)
+        except tools.ToolFailed as error:
+            failure, output = error, error.output
+        if log_name and (self._folder / log_name).exists():
+            output = (self._folder / log_name).read_text(encoding="utf-8", errors="replace")
+        self._log.append(output)
+        if failure:
+            cause = _overflow(output, self._top.board.device) or str(failure)
+            raise BuildFailed(f"{self._top.name}: {cause}", "\n".join(self._log))
+
+
+def _overflow(log: str, device: str) -> str | None:
+    """What the device has too few of, if nextpnr's table of utilization shows that."""
+    for kind, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log):
+        if int(used) > int(available):
+            return f"does not fit: it needs {used} of {kind}, and the {device} has {available}"
+    return None

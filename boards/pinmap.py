@@ -1,0 +1,172 @@
+"""The pin-map format: a TOML file with a section for each group of signals."""
+
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from panelemu.rtl.errors import InputError
+
+VERSION = 1
+SIZE_LIMIT = 64 * 1024
+# Programmers erase blocks of this size, and the journal sends three address bytes.
+FLASH_BLOCK = 0x10000
+_FLASH_LIMIT = 1 << 24
+
+_STRAPS = ("a0", "ld", "bksel", "en", "ea0", "ea1")
+SIGNALS: dict[str, tuple[str, ...]] = {
+    "gamma": ("scl", "sda", "power", *_STRAPS, "dac_sync", "dac_din", "dac_sclk"),
+    "video": (
+        *("power", "pd_n", "spi_csx", "spi_scl", "spi_sda_hs", "pclk", "vs", "de", "r", "g", "b"),
+        *("mc", "md", "mc_sink", "md_sink"),
+    ),
+    "uart": ("rx", "tx"),
+    "leds": ("power", "activity", "fault"),
+    "flash": ("cs", "clk", "copi", "cipo", "wp", "hold"),
+}
+
+_PIN = re.compile(r"!?[A-Z0-9_]{1,24}(:[A-Z0-9_+-]{1,24})?")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoardSection:
+    """`[board]`: which board of amaranth-boards the pins belong to, and what that leaves unsaid."""
+
+    platform: str
+    title: str = ""
+    loader: str = ""
+    clock: str = ""
+    pll_pad: bool = False
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+# The form of each setting that is text, and an example of it.
+_SETTINGS = {
+    "platform": (r"[a-z][a-z0-9_]*\.[A-Za-z]\w*", "icebreaker.ICEBreakerPlatform"),
+    "title": (r".{1,60}", "iCEBreaker"),
+    "loader": (r"\w[\w.-]*", "ice40_generic"),
+    "clock": (r"\w+", "clk12"),
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """The pins of each signal, as written but in upper case, and the file that gave them."""
+
+    source: str
+    pins: Mapping[str, tuple[str, ...]]
+    offset: int | None = None
+
+
+@dataclass(frozen=True)
+class PinMap:
+    """A parsed file. Whether its pins exist is checked against a board, by `Pinout`."""
+
+    source: str
+    board: BoardSection | None
+    sections: Mapping[str, Section]
+
+    def updated(self, other: "PinMap") -> "PinMap":
+        """This map, with each section that `other` has replaced whole."""
+        return replace(self, source=other.source, sections={**self.sections, **other.sections})
+
+
+def parse(text: str, source: str) -> PinMap:
+    """The pin map in `text`. `source` is the file's name, for messages."""
+    document = _load(text, source)
+    version = document.pop("version", None)
+    if version is None:
+        raise InputError(f"{source}: no version. Begin the file with: version = {VERSION}")
+    if type(version) is not int or version != VERSION:
+        raise InputError(
+            f"{source}: version {_shown(version)} is unknown. This panelemu reads {VERSION}."
+        )
+    _check_names(document, ["board", *SIGNALS], f"{source}:", "section")
+    for name, table in document.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{source}: {name} must be a section. Write it as [{name}].")
+    board = _board(document.pop("board"), f"{source}: [board]") if "board" in document else None
+    sections = {name: _section(name, table, source) for name, table in document.items()}
+    return PinMap(source, board, sections)
+
+
+def _shown(value: object) -> str:
+    # Python refuses to print an integer of thousands of digits.
+    try:
+        text = repr(value)
+    except ValueError:
+        return "a huge number"
+    return text if len(text) <= 60 else text[:60] + "..."
+
+
+def _load(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text + "\n")
+    except RecursionError:
+        raise InputError(f"{source}: nested too deeply to be a pin map") from None
+    except ValueError as error:
+        found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+        if not found:
+            raise InputError(f"{source}: not valid TOML: {error}") from None
+        cause, number = found[1], int(found[2])
+        line = [*text.split("\n"), ""][number - 1].strip()
+        if "overwrite" in cause or "twice" in cause:
+            advice = "repeats a name that is already given. Keep one of the two."
+        else:
+            advice = f'is not valid TOML: {cause}. A line looks like: scl = "PMOD1B:7"'
+        raise InputError(f"{source}:{number}: {_shown(line)} {advice}") from None
+
+
+def _check_names(given: Collection[str], known: Collection[str], place: str, kind: str) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"{place} unknown {kind} {_shown(name)}. Use: {', '.join(known)}.")
+
+
+def _board(table: dict[str, Any], place: str) -> BoardSection:
+    _check_names(table, [*_SETTINGS, "pll_pad", "headers"], place, "setting")
+    for name, (form, example) in _SETTINGS.items():
+        if name not in table and name != "platform":
+            continue
+        if not (isinstance(table.get(name), str) and re.fullmatch(form, table[name])):
+            raise InputError(f'{place} {name} must be given as in: {name} = "{example}"')
+    if not isinstance(table.get("pll_pad", False), bool):
+        raise InputError(f"{place} pll_pad must be true or false")
+    headers = table.pop("headers", {})
+    if not isinstance(headers, dict) or not all(
+        isinstance(pattern, str) and "#" in pattern for pattern in headers.values()
+    ):
+        raise InputError(f'{place} headers must be given as in: headers = {{ J1 = "pmod_0:#" }}')
+    return BoardSection(**table, headers={name.upper(): headers[name] for name in headers})
+
+
+def _section(name: str, table: dict[str, Any], source: str) -> Section:
+    place = f"{source}: [{name}]"
+    offset = _offset(table.pop("offset", None), place) if name == "flash" and table else None
+    _check_names(table, SIGNALS[name], place, "signal")
+    pins = {}
+    for signal, value in table.items():
+        entries = value if isinstance(value, list) and value else [value]
+        pins[signal] = tuple(_pin(entry, f"{place} {signal}:") for entry in entries)
+    return Section(source, pins, offset)
+
+
+def _pin(value: object, place: str) -> str:
+    if type(value) is int and 0 <= value < 10_000:
+        return str(value)
+    if isinstance(value, str) and _PIN.fullmatch(name := value.strip().upper()):
+        return name
+    raise InputError(
+        f'{place} {_shown(value)} is not a pin. Write a header\'s pin as "PMOD1A:3", '
+        'or the package\'s as "B10".'
+    )
+
+
+def _offset(value: object, place: str) -> int:
+    if type(value) is not int or value % FLASH_BLOCK or not 0 < value < _FLASH_LIMIT:
+        raise InputError(
+            f"{place} offset must be a multiple of {FLASH_BLOCK:#x} between the bitstream and "
+            f"{_FLASH_LIMIT:#x}, as in: offset = 0x100000"
+        )
+    return value

@@ -1,0 +1,154 @@
+"""The signals that one design needs, placed on a board's pins by its pin map."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from amaranth import Const, Module, Value
+from amaranth.build import Attrs, Pins, Resource
+from amaranth.lib import io
+
+from panelemu.boards.catalog import Board
+from panelemu.rtl.errors import InputError
+
+_TIES = {"LOW": 0, "HIGH": 1}
+_DIRECTIONS = {"i": "in", "o": "out", "io": "in/out"}
+
+
+@dataclass(frozen=True)
+class Line:
+    """A signal of a design, as a section of the pin map names it.
+
+    It takes the first `width` pins of its list; a `repeated` one is the same on each of them, and
+    makes do with fewer. `pull` is the level wanted of an open pin. A `strap` may be "low" or
+    "high" in place of a pin. `attrs` are further I/O attributes of the vendor's.
+    """
+
+    section: str
+    name: str
+    direction: Literal["i", "o", "io"]
+    meaning: str
+    width: int = 1
+    repeated: bool = False
+    optional: bool = False
+    strap: bool = False
+    pull: int | None = None
+    attrs: Mapping[str, str | int] = field(default_factory=dict)
+
+    @property
+    def key(self) -> str:
+        """Its name in a `Pinout`, and (before `_0__io`) that of its port in the netlist."""
+        return f"{self.section}_{self.name}"
+
+
+class Pinout:
+    """`lines` on `board`. A pin that is missing, unknown or used twice is an `InputError`.
+
+    Only the pins of `lines` count, so chips that are never built together may share a pin.
+    """
+
+    COLUMNS = ("Signal", "Pin", "FPGA pin", "Direction", "If open", "Meaning")
+
+    def __init__(self, board: Board, lines: Iterable[Line]) -> None:
+        self.board = board
+        self._lines: dict[str, Line] = {}
+        self._names: dict[str, tuple[str, ...]] = {}
+        self._users = dict.fromkeys(board.oscillator_pins, "the board's oscillator")
+        for line in lines:
+            if names := self._place(line):
+                self._lines[line.key], self._names[line.key] = line, names
+
+    def _place(self, line: Line) -> tuple[str, ...]:
+        section = self.board.pins.sections.get(line.section)
+        label = f"[{line.section}] {line.name}"
+        if section is None or line.name not in section.pins:
+            if line.optional:
+                return ()
+            source = section.source if section else self.board.pins.source
+            raise InputError(f"{source}: {label} is missing. Give it a pin: {line.meaning}.")
+        place, names = f"{section.source}: {label}:", section.pins[line.name]
+        if len(names) < line.width and not line.repeated:
+            raise InputError(f"{place} needs a list of {line.width} pins, and has {len(names)}")
+        if line.strap and len(names) == 1 and names[0] in _TIES:
+            return names
+        names = names[: line.width]
+        for name in names:
+            if name in _TIES:
+                raise InputError(f"{place} only a strap can be tied {name.lower()}. Give a pin.")
+            if name.startswith("!") and line.section != "leds":
+                raise InputError(f"{place} only an LED can be inverted. Remove the '!'.")
+            pin = self.board.package_pin(name.removeprefix("!"))
+            if pin is None:
+                raise InputError(
+                    f"{place} {self.board.name} has no I/O pin {name}. "
+                    f"Its headers are: {', '.join(self.board.headers) or 'none'}."
+                )
+            if pin in self._users:
+                raise InputError(f"{place} pin {name} is also {self._users[pin]}. Move one.")
+            self._users[pin] = f"used for {label}"
+        return names
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._lines
+
+    def _open_level(self, line: Line) -> int | None:
+        # An iCE40 has pull-ups only, and a defined level is better than none.
+        return 1 if line.pull is not None and self.board.family == "ice40" else line.pull
+
+    def rows(self) -> Iterator[tuple[str, ...]]:
+        """The wiring table, under `COLUMNS`."""
+        for key, line in self._lines.items():
+            signal = line.name if line.section in ("gamma", "video") else key
+            level = self._open_level(line)
+            for index, name in enumerate(self._names[key]):
+                if name in _TIES:
+                    yield signal, f"tied {name.lower()}", "-", "-", "-", line.meaning
+                    continue
+                name = name.removeprefix("!")
+                yield (
+                    f"{signal}[{index}]" if line.width > 1 else signal,
+                    name if ":" in name else "-",
+                    str(self.board.package_pin(name)),
+                    _DIRECTIONS[line.direction],
+                    "-" if level is None or line.direction == "o" else str(level),
+                    line.meaning,
+                )
+
+    def port(self, platform: Any, key: str) -> io.SingleEndedPort:
+        """The pins of the line `key`, for a buffer. Each line can be taken once."""
+        line, names = self._lines[key], self._names[key]
+        level = self._open_level(line)
+        attrs: dict[str, str | int]
+        if self.board.family == "ice40":
+            attrs = {"IO_STANDARD": "SB_LVCMOS", "PULLUP": level or 0}
+        else:
+            attrs = {"IO_TYPE": "LVCMOS33", "PULLMODE": {None: "NONE", 0: "DOWN", 1: "UP"}[level]}
+        numbers = " ".join(str(self.board.package_pin(name.removeprefix("!"))) for name in names)
+        pins = Pins(numbers, dir=line.direction, invert=names[0].startswith("!"))
+        platform.add_resources([Resource(key, 0, pins, Attrs(**{**attrs, **line.attrs}))])
+        return platform.request(key, dir="-")
+
+    def read(self, m: Module, platform: Any, key: str) -> Value:
+        """An input through a plain buffer; a tied one gives its level, and an absent one 1."""
+        if key not in self:
+            return Const(1)
+        if self._names[key][0] in _TIES:
+            return Const(_TIES[self._names[key][0]], 1)
+        m.submodules[key] = buffer = io.Buffer("i", self.port(platform, key))
+        return buffer.i
+
+    def drive(
+        self, m: Module, platform: Any, key: str, value: Value, *, registered: bool = False
+    ) -> None:
+        """Put `value` on an output, if it has pins; `registered` adds the pad's flip-flop."""
+        if key not in self:
+            return
+        port = self.port(platform, key)
+        m.submodules[key] = buffer = (io.FFBuffer if registered else io.Buffer)("o", port)
+        m.d.comb += buffer.o.eq(value.replicate(len(port)) if self._lines[key].repeated else value)
+
+    def open_drain(self, m: Module, platform: Any, key: str, pull_low: Value) -> Value:
+        """Make a pin low while `pull_low` is 1, and never drive it high. Returns its level."""
+        m.submodules[key] = buffer = io.Buffer("io", self.port(platform, key))
+        m.d.comb += [buffer.o.eq(0), buffer.oe.eq(pull_low)]
+        return buffer.i

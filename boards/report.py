@@ -1,0 +1,71 @@
+"""Cells and clock rates, from the reports of Yosys and nextpnr."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from panelemu.boards.clocking import CLOCK_PREFIX
+from panelemu.rtl.errors import PanelemuError
+
+# What nextpnr adds to a net's name as it inserts input and global buffers.
+_DECORATION = re.compile(r"\$glbnet\$|_\$glb_clk|\$SB_IO_IN|\$TRELLIS_IO_IN")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The rate at which a clock runs, and the highest at which its paths would still work."""
+
+    name: str
+    required_mhz: float
+    achieved_mhz: float
+
+    @property
+    def margin(self) -> float:
+        return self.achieved_mhz / self.required_mhz - 1
+
+
+@dataclass(frozen=True)
+class Report:
+    """One run of place and route. A logic cell is a LUT4's place, with or without its flip-flop."""
+
+    logic_cells: int
+    available_cells: int
+    clocks: tuple[Clock, ...]
+
+    @property
+    def worst(self) -> Clock:
+        return min(self.clocks, key=lambda clock: clock.margin)
+
+
+def clock_aliases(netlist: Path) -> dict[str, str]:
+    """The name given to `constrain`, for every name that Yosys kept of each constrained net."""
+    nets = json.loads(netlist.read_bytes())["modules"]["top"]["netnames"]
+    clocks = {}
+    for name, net in nets.items():
+        local = name.rpartition(".")[2]
+        if local.startswith(CLOCK_PREFIX) and "keep" in net["attributes"]:
+            clocks[net["bits"][0]] = local.removeprefix(CLOCK_PREFIX)
+    return {
+        name if len(net["bits"]) == 1 else f"{name}[{index}]": clocks[bit]
+        for name, net in nets.items()
+        for index, bit in enumerate(net["bits"])
+        if bit in clocks
+    }
+
+
+def read_report(path: Path, aliases: Mapping[str, str], required_hz: Mapping[str, float]) -> Report:
+    """nextpnr's JSON report. A clock that the design did not constrain is an error."""
+    report = json.loads(path.read_bytes())
+    clocks = []
+    for net, rates in report["fmax"].items():
+        name = aliases.get(_DECORATION.sub("", net))
+        if name is None:
+            raise PanelemuError(f"the clock {net} has no constraint, so its timing is unchecked")
+        clocks.append(Clock(name, required_hz[name] / 1e6, rates["achieved"]))
+    if not clocks:
+        raise PanelemuError("nextpnr reported no clock, so timing is unchecked")
+    use = report["utilization"]
+    cells = use.get("ICESTORM_LC") or use["TRELLIS_COMB"]
+    return Report(cells["used"], cells["available"], tuple(sorted(clocks, key=lambda c: c.name)))

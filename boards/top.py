@@ -1,0 +1,28 @@
+"""What the build flow needs to know of a top level."""
+
+from collections.abc import Iterable
+
+from amaranth import Elaboratable
+
+from panelemu.boards.catalog import Board
+from panelemu.boards.pinout import Line, Pinout
+
+
+class Top(Elaboratable):
+    """The chip `chip_name` on `board`, with its clocks and I/O buffers.
+
+    The constructor refuses what cannot be built, so that no tool runs on bad input. Every clock
+    must close timing with the fraction `margin` to spare. `overrides` go to `Platform.prepare`.
+    The bitstream must end before the flash address `reserved_from`.
+    """
+
+    margin = 0.0
+    # `pins` makes a top level only for its pinout, which Amaranth would warn about.
+    _MustUse__silence = True
+
+    def __init__(self, chip_name: str, board: Board, lines: Iterable[Line]) -> None:
+        self.name = f"{chip_name}-{board.name}"
+        self.board = board
+        self.pinout = Pinout(board, lines)
+        self.overrides: dict[str, str] = {}
+        self.reserved_from: int | None = None

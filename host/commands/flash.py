@@ -1,0 +1,36 @@
+"""`panelemu flash`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from panelemu.host import target
+from panelemu.host.commands.build import OutputFolder, build_into
+from panelemu.host.output import note
+
+
+def command(
+    chip: target.ChipName,
+    board: target.BoardName,
+    dac: target.DacName = None,
+    otp: target.OtpFile = None,
+    pins: target.PinsFile = None,
+    output: OutputFolder = Path("build"),
+    sram: Annotated[
+        bool, typer.Option("--sram", help="Load the FPGA until its power goes, not the flash.")
+    ] = False,
+) -> None:
+    """Build a bitstream if need be, and program the board with it."""
+    from panelemu.boards.programmer import Programmer
+
+    top = target.top_level(chip, board, pins=pins, dac=dac, otp=otp)
+    programmer = Programmer(top.board)
+    programmer.check_attached()
+    _, files = build_into(output, top, inputs=[otp, pins, Path(board)])
+    memory = "SRAM" if sram else "flash"
+    note(f"Programming the {memory}...")
+    programmer.program(files["bitstream"].absolute(), sram=sram)
+    print(f"{top.name} is in the board's {memory}.")
+    if otp is not None and top.reserved_from is not None:
+        note("A journal in the flash overrides this OTP image. `panelemu otp load` replaces it.")

@@ -1,0 +1,97 @@
+"""The options that `build`, `pins` and `flash` share, and the top level that they describe."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from panelemu.host.output import table
+from panelemu.host.text import display_name, read_text
+from panelemu.rtl.errors import InputError
+
+if TYPE_CHECKING:
+    from panelemu.boards.catalog import Board
+    from panelemu.boards.pinmap import PinMap
+    from panelemu.boards.top import Top
+
+DEFAULT_DAC = "ad5628"
+
+ChipName = Annotated[str, typer.Argument(metavar="CHIP", help="A name from `panelemu chips`.")]
+BoardName = Annotated[
+    str,
+    typer.Option(
+        "--board", metavar="BOARD", help="A name from `panelemu boards`, or a board's .toml file."
+    ),
+]
+DacName = Annotated[
+    str | None,
+    typer.Option(
+        "--dac",
+        metavar="DAC",
+        help="A gamma chip's DACs: ad5628 (the default), dac128s085, dac60508 or none.",
+    ),
+]
+OtpFile = Annotated[
+    Path | None, typer.Option("--otp", metavar="FILE", help="An OTP image to start from.")
+]
+PinsFile = Annotated[
+    Path | None,
+    typer.Option("--pins", metavar="FILE", help="A pin map whose sections replace the board's."),
+]
+
+
+def _read_pins(path: Path | str) -> "PinMap":
+    from panelemu.boards import pinmap
+
+    return pinmap.parse(read_text(path, pinmap.SIZE_LIMIT), display_name(path))
+
+
+def read_board(name: str, pins: Path | None = None) -> "Board":
+    """The board that `--board` and `--pins` describe."""
+    from panelemu.boards import catalog
+
+    if name.lower() not in catalog.BOARDS and (Path(name).suffix or Path(name).is_file()):
+        board = catalog.described(_read_pins(name))
+    else:
+        board = catalog.lookup(name)
+    return board.with_pins(_read_pins(pins)) if pins else board
+
+
+def _refuse(chip_name: str, options: dict[str, object]) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(f"{option} does not apply to the {chip_name.upper()}. Leave it out.")
+
+
+def top_level(
+    chip_name: str,
+    board_name: str,
+    *,
+    pins: Path | None = None,
+    dac: str | None = None,
+    otp: Path | None = None,
+) -> "Top":
+    """The top level for a command line, with every option checked and every file read."""
+    from panelemu.rtl import chips
+    from panelemu.rtl.chips.spec import GammaChip
+
+    chip, board = chips.lookup(chip_name), read_board(board_name, pins)
+    if isinstance(chip, GammaChip):
+        from panelemu.boards.gamma_top import GammaTop
+        from panelemu.rtl.dac import parts
+
+        image = None
+        if otp is not None:
+            from panelemu.host.formats.otp import read_otp
+
+            image = read_otp(otp, chip)
+        return GammaTop(
+            chip, board, dac=parts.lookup(DEFAULT_DAC if dac is None else dac), otp=image
+        )
+
+    _refuse(chip.name, {"--dac": dac, "--otp": otp})
+    raise InputError(f"the {chip.name.upper()} has no top level for a board")
+
+
+def wiring_table(top: "Top") -> str:
+    return table(top.pinout.COLUMNS, top.pinout.rows())

@@ -1,0 +1,109 @@
+"""The build flow, on designs small enough to build in a second or two."""
+
+import pytest
+from amaranth import ClockDomain, Module, Signal
+
+from panelemu.boards import catalog, flow, tools
+from panelemu.boards.clocking import add_domain, add_system_clock
+from panelemu.boards.pinout import Line
+from panelemu.boards.top import Top
+from panelemu.host.commands.build import build_into
+from panelemu.rtl.errors import InputError, PanelemuError
+
+
+class Counter(Top):
+    """A counter on the system clock, or on a pin: at `pin_hz`, or at 0 with no constraint."""
+
+    def __init__(self, board="icebreaker", *, width=12, pin_hz=None):
+        lines = [Line("leds", "fault", "o", "top bit"), Line("gamma", "scl", "i", "clock")]
+        super().__init__("counter", catalog.lookup(board), lines)
+        self.width, self.pin_hz = width, pin_hz
+
+    def elaborate(self, platform):
+        m = Module()
+        step, count = 1, Signal(self.width)
+        if self.pin_hz is None:
+            step = add_system_clock(m, platform, self.board)
+        elif self.pin_hz:
+            add_domain(m, platform, "sync", self.pinout.read(m, platform, "gamma_scl"), self.pin_hz)
+        else:
+            m.domains.sync = domain = ClockDomain(reset_less=True)
+            m.d.comb += domain.clk.eq(self.pinout.read(m, platform, "gamma_scl"))
+        m.d.sync += count.eq(count + step)
+        self.pinout.drive(m, platform, "leds_fault", count[-1])
+        return m
+
+
+@pytest.fixture
+def fresh_cache(tmp_path, monkeypatch):
+    """Switches to an empty cache, in a folder with an awkward name."""
+    monkeypatch.setattr(tools, "prepare", lambda tool: None)
+    return lambda name: monkeypatch.setenv("PANELEMU_CACHE", str(tmp_path / f"my cache; {name}"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def prepared_tools():
+    for tool in ("yosys", "nextpnr-ice40", "icepack", "nextpnr-ecp5", "ecppack"):
+        tools.prepare(tool)
+
+
+@pytest.mark.parametrize(("board", "mhz"), [("icebreaker", 48), ("ulx3s-12f", 100)])
+def test_reproducible_in_paths_with_spaces_and_no_path(
+    board, mhz, fresh_cache, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PATH", "")
+    bitstreams = []
+    for name in ("first $(try)", "zweiter Versuch ü"):
+        fresh_cache(name)
+        report, files = build_into(tmp_path / name / "out put", Counter(board), inputs=[])
+        bitstreams.append(files["bitstream"].read_bytes())
+        # nextpnr itself must have been given the constraint.
+        assert f"(PASS at {mhz}.00 MHz)" in files["log"].read_text()
+        assert [(clock.name, clock.required_mhz) for clock in report.clocks] == [("sync", mhz)]
+    assert bitstreams[0] == bitstreams[1]
+    assert len(bitstreams[0]) > 50_000
+
+
+def test_cached_on_design_and_tool_identity(fresh_cache, monkeypatch, capsys):
+    def ran_tools(top):
+        flow.build(top)
+        return "Synthesizing" in capsys.readouterr().err
+
+    fresh_cache("one")
+    assert ran_tools(Counter())
+    assert not ran_tools(Counter())
+    assert ran_tools(Counter(width=13))
+    version = tools.version
+    monkeypatch.setattr(tools, "version", lambda tool: version(tool) + "+1" * (tool == "icepack"))
+    assert ran_tools(Counter())
+
+
+@pytest.mark.parametrize("board", ["icebreaker", "ulx3s-12f"])
+def test_missed_timing_fails_and_leaves_only_the_log(board, tmp_path):
+    build_into(tmp_path, Counter(board, pin_hz=10e6), inputs=[])
+    # The second attempt comes from the cache, and must fail as well.
+    for _ in range(2):
+        with pytest.raises(PanelemuError, match=r"misses timing: .* needs 900 MHz") as caught:
+            build_into(tmp_path, Counter(board, pin_hz=900e6), inputs=[])
+        assert caught.value.status == 1
+        [log] = tmp_path.iterdir()
+        assert "FAIL at 900" in log.read_text()
+
+
+def test_the_margin_counts():
+    top = Counter(pin_hz=10e6)
+    top.margin = flow.build(Counter(pin_hz=10e6)).report.worst.margin * 2
+    with pytest.raises(flow.BuildFailed, match=r"needs 10 MHz and \d+% more"):
+        flow.build(top)
+
+
+def test_a_clock_with_no_constraint_fails():
+    with pytest.raises(PanelemuError, match="has no constraint"):
+        flow.build(Counter(pin_hz=0))
+
+
+def test_a_journal_inside_the_bitstream_is_refused():
+    top = Counter()
+    top.reserved_from = 0x10000
+    with pytest.raises(InputError, match="offset 0x10000 lies inside the bitstream"):
+        flow.build(top)
