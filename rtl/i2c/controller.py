@@ -1,0 +1,197 @@
+"""A Standard-mode I2C controller that can share its bus with others."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from panelemu.rtl.i2c.conditions import BusEvents
+from panelemu.rtl.i2c.timing import SampleTiming
+from panelemu.rtl.timing import Delay, cycles_covering
+
+# With both lines high this long, a transfer that never had its STOP is taken to be over.
+T_ABANDONED = 900e-6
+# An abort needs 11 clocks at most. Past this it stops waiting for a stretched SCL.
+T_ABORT = 400e-6
+
+
+class Op(enum.Enum, shape=3):
+    ADDRESS = 0  # a START or repeated START, then `byte`
+    WRITE = 1
+    STOP = 2
+    READ = 4
+    READ_LAST = 5  # not acknowledged
+
+
+class Command(data.Struct):
+    op: Op
+    byte: 8
+
+
+class _Clock(enum.Enum, shape=2):
+    """What the present SCL pulse is for."""
+
+    BIT = 0
+    START = 1
+    STOP = 2
+
+
+class Controller(wiring.Component):
+    """Runs one transfer from a stream of commands: ADDRESS first, STOP last.
+
+    A command is held while it runs. `command.ready` strobes at its end, with the byte on the bus
+    in `rx`, and the next must be there within a quarter of an SCL period. The transfer ends with
+    one strobe, when both lines have been released:
+
+    - `finished`, after STOP;
+    - `failed`, at once on a busy bus or lost arbitration, or after the STOP that follows a NACK
+      or `abort`. If the target is sending, an abort first clocks out that byte and refuses it.
+
+    SCL's low and high phases are half a period each, as are tBUF, tSU;STA, tHD;STA and tSU;STO,
+    so `scl_hz` up to 100 kHz keeps Standard-mode timing on every path. A high phase counts from
+    when SCL is seen high (stretching), and ends when anyone pulls it low (synchronization).
+    """
+
+    bus: In(BusEvents)
+    command: In(stream.Signature(Command))
+    abort: In(1)
+    rx: Out(8)
+    finished: Out(1)
+    failed: Out(1)
+    scl_oe: Out(1)
+    sda_oe: Out(1)
+
+    def __init__(self, *, clock_hz: float, scl_hz: float) -> None:
+        if not 10e3 <= scl_hz <= 100e3:
+            raise ValueError(f"SCL must be 10 to 100 kHz, not {scl_hz} Hz")
+        # Seeing SCL rise takes the filter's time and about five more cycles, in every period.
+        overhead = SampleTiming(clock_hz).steady + 5
+        self._quarter = round((clock_hz / scl_hz - overhead) / 4)
+        self._clock_hz = clock_hz
+        super().__init__()
+        self.idle = Signal()  # not a port: the proofs need it
+
+    def _watch_bus(self, m: Module) -> Signal:
+        """Whether someone, this controller included, is using the bus."""
+        bus, claimed, taken = self.bus, Signal(), Signal()
+        m.submodules.still = still = Delay(cycles_covering(T_ABANDONED, self._clock_hz))
+        m.d.sync += still.start.eq(~bus.scl | ~bus.sda)
+        with m.If(still.start):
+            m.d.sync += claimed.eq(1)
+        with m.Elif(bus.stop | still.done):
+            m.d.sync += claimed.eq(0)
+        m.d.comb += taken.eq(claimed | still.start)
+        return taken
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        bus, op = self.bus, self.command.payload.op
+        taken = self._watch_bus(m)
+
+        m.submodules.quarter = quarter = Delay(self._quarter - 1)
+        m.submodules.patience = patience = Delay(cycles_covering(T_ABORT, self._clock_hz))
+        second, half = Signal(), Signal()
+        # `start` is registered, so a `done` that coincides with it belongs to the last phase.
+        tick = quarter.done & ~quarter.start
+        m.d.comb += half.eq(tick & second)
+        m.d.sync += quarter.start.eq(tick & ~self.idle)
+        with m.If(tick):
+            m.d.sync += second.eq(~second)
+
+        def begin(state: str) -> None:
+            m.d.sync += [quarter.start.eq(1), second.eq(0)]
+            m.next = state
+
+        clock = Signal(_Clock)
+        slot = Signal(4)  # 0 to 7 are data bits and 8 is the acknowledge
+        ack_bit = slot[3]
+        aborting, refused = Signal(), Signal()
+        m.d.sync += [self.command.ready.eq(0), self.finished.eq(0), self.failed.eq(0)]
+        m.d.sync += aborting.eq(aborting | self.abort)
+        m.d.comb += patience.start.eq(~aborting)
+
+        # These follow the command and the slot by a cycle, and are not needed for a quarter.
+        reading, send_low, must_stop, must_start = Signal(), Signal(), Signal(), Signal()
+        m.d.sync += [
+            reading.eq(op.as_value().matches(Op.READ, Op.READ_LAST)),
+            must_stop.eq((op == Op.STOP) | refused | aborting & ~reading & ~ack_bit),
+            must_start.eq((op == Op.ADDRESS) & (slot == 0) & (clock != _Clock.START)),
+        ]
+        with m.If(ack_bit):
+            m.d.sync += send_low.eq((op == Op.READ) & ~aborting)
+        with m.Else():
+            byte = self.command.payload.byte
+            m.d.sync += send_low.eq(~reading & ~byte[::-1].bit_select(slot[:3], 1))
+
+        def leave(success: Signal | int = 0) -> None:
+            m.d.sync += [self.sda_oe.eq(0), self.finished.eq(success), self.failed.eq(success == 0)]
+            m.next = "IDLE"
+
+        with m.FSM():
+            with m.State("IDLE"):
+                m.d.comb += self.idle.eq(1)
+                m.d.sync += [slot.eq(0), aborting.eq(0), refused.eq(0), clock.eq(_Clock.START)]
+                with m.If(self.command.valid & ~self.finished & ~self.failed):
+                    begin("BUS_FREE")
+
+            with m.State("BUS_FREE"):
+                with m.If(taken | aborting):
+                    leave()
+                with m.Elif(half):
+                    m.d.sync += self.sda_oe.eq(1)
+                    begin("START_HOLD")
+
+            with m.State("START_HOLD"):
+                with m.If(half | ~bus.scl):
+                    m.d.sync += self.scl_oe.eq(1)
+                    begin("LOW")
+
+            with m.State("LOW"):
+                with m.If(half):
+                    m.d.sync += self.scl_oe.eq(0)
+                    m.next = "RISE"
+                with m.Elif(tick & must_stop):
+                    m.d.sync += [clock.eq(_Clock.STOP), self.sda_oe.eq(1)]
+                with m.Elif(tick & must_start):
+                    m.d.sync += [clock.eq(_Clock.START), self.sda_oe.eq(0)]
+                with m.Elif(tick):
+                    m.d.sync += [clock.eq(_Clock.BIT), self.sda_oe.eq(send_low)]
+
+            with m.State("RISE"):
+                with m.If(bus.scl):
+                    begin("HIGH")
+                with m.Elif(~patience.running):
+                    leave()
+
+            with m.State("HIGH"):
+                with m.If(half | ~bus.scl | bus.start | bus.stop):
+                    m.next = "DECIDE"
+                # A rival that is sending the same bytes may make the repeated START first.
+                outdone, condition = Signal(), Signal()
+                m.d.sync += [
+                    condition.eq(bus.start | bus.stop),
+                    outdone.eq(~self.sda_oe & ~bus.bit & ~bus.start),
+                ]
+
+            with m.State("DECIDE"):
+                with m.If(clock == _Clock.STOP):
+                    leave(~aborting & ~refused)
+                with m.Elif(clock == _Clock.START):
+                    with m.If(outdone | ~bus.scl):
+                        leave()
+                    with m.Else():
+                        m.d.sync += self.sda_oe.eq(1)
+                        begin("START_HOLD")
+                with m.Elif(condition | outdone & (reading == ack_bit)):
+                    leave()
+                with m.Else():
+                    m.d.sync += self.scl_oe.eq(1)
+                    begin("LOW")
+                    with m.If(ack_bit):
+                        m.d.sync += [
+                            slot.eq(0),
+                            self.command.ready.eq(1),
+                            refused.eq(bus.bit & (op != Op.READ_LAST)),
+                        ]
+                    with m.Else():
+                        m.d.sync += [slot.eq(slot + 1), self.rx.eq(Cat(bus.bit, self.rx))]
+        return m
