@@ -23,7 +23,7 @@ class Design:
 
     `clocks` maps port names to the domains that they drive; the domains have no reset. A nested
     member such as `otp.valid` becomes the port `otp_valid`. Members named in `omit` get no port,
-    and their inputs are tied to their initial values.
+    and their inputs are tied to their initial values. `taps` are further outputs.
     """
 
     def __init__(
@@ -33,10 +33,11 @@ class Design:
         name: str = "top",
         clocks: Mapping[str, str] | None = None,
         omit: Collection[str] = (),
+        taps: Mapping[str, Value] | None = None,
     ) -> None:
         self.name = name
         self.ports: dict[str, Port] = {}
-        self.signals: dict[str, Signal] = {}
+        self.signals: dict[str, Value] = {}
         self._component = component
         self._domains = []
         for port, domain_name in ({"clk": "sync"} if clocks is None else clocks).items():
@@ -47,6 +48,8 @@ class Design:
             signal = Value.cast(value)
             if path[0] not in omit and isinstance(signal, Signal) and len(signal):
                 self._add("_".join(map(str, path)), signal, is_input=member.flow == wiring.In)
+        for port, tap in (taps or {}).items():
+            self.ports[port], self.signals[port] = Port(len(tap), False, 0), tap
 
     def _add(self, name: str, signal: Signal, *, is_input: bool) -> None:
         mask = (1 << len(signal)) - 1

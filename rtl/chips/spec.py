@@ -1,0 +1,137 @@
+"""How a chip is described, once, for the command line, the boards and the bench."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from panelemu.rtl.design import Design
+from panelemu.rtl.errors import InputError
+from panelemu.rtl.gamma.core import GammaCore
+from panelemu.rtl.gamma.loader import EepromLayout
+from panelemu.rtl.gamma.otp import OtpLayout
+from panelemu.rtl.gamma.registers import CODE_BITS
+
+FULL_SCALE = 1 << CODE_BITS
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A digital input. `default` is its level in a bench, and on a board with nothing wired."""
+
+    name: str
+    meaning: str
+    default: int = 0
+
+
+A0 = Pin("a0", "low: address 0x74; high: 0x75")
+LD = Pin("ld", "low: the outputs follow their registers")
+BKSEL = Pin("bksel", "selects bank 0 or 1")
+
+
+@dataclass(frozen=True)
+class Supply:
+    """A voltage that the outputs depend on.
+
+    `default` and `limits` are given the volts of the supplies that are listed before this one.
+    """
+
+    name: str
+    default: Callable[[Mapping[str, float]], float]
+    limits: Callable[[Mapping[str, float]], tuple[float, float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chip:
+    """What every chip has."""
+
+    name: str
+    summary: str
+    pins: tuple[Pin, ...]
+
+    def pin_levels(self, levels: Mapping[str, int] | None = None) -> dict[str, int]:
+        """The level of every pin: as in `levels`, which is checked, or else its default."""
+        result = {pin.name: pin.default for pin in self.pins}
+        for name, level in (levels or {}).items():
+            if name.lower() not in result:
+                raise InputError(
+                    f"the {self.name.upper()} has no pin {name!r}. It has: {', '.join(result)}."
+                )
+            if level not in (0, 1):
+                raise InputError(f"pin {name} can be 0 or 1, not {level!r}")
+            result[name.lower()] = int(level)
+        return result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GammaChip(Chip):
+    """A gamma-voltage generator.
+
+    `channels` are the outputs' names in the order of the `dac` port. `span` gives the volts of
+    code 0 and of code 1024; `swing` the volts that a channel's buffer cannot leave. The chip is
+    ready `ready_time` seconds after a reset, and still `settle_time` after any change at its pins.
+    """
+
+    channels: tuple[str, ...]
+    banks: int
+    supplies: tuple[Supply, ...]
+    span: Callable[[Mapping[str, float]], tuple[float, float]]
+    swing: Callable[[int, Mapping[str, float]], tuple[float, float]] | None = None
+    otp: OtpLayout | None = None
+    eeprom: EepromLayout | None = None
+    ready_time: Callable[[Mapping[str, int]], float]
+    settle_time: float
+    core: Callable[..., GammaCore]
+
+    def supply_volts(self, given: Mapping[str, float] | None = None) -> dict[str, float]:
+        """The volts of every supply: as `given`, which is checked, or else its default."""
+        given, names = given or {}, [supply.name for supply in self.supplies]
+        for name in given:
+            if name not in names:
+                raise InputError(
+                    f"the {self.name.upper()} has no supply {name!r}. It has: {', '.join(names)}."
+                )
+        volts: dict[str, float] = {}
+        for supply in self.supplies:
+            value = given.get(supply.name, supply.default(volts))
+            low, high = supply.limits(volts)
+            if not (math.isfinite(value) and low - 1e-9 <= value <= high + 1e-9):
+                raise InputError(
+                    f"{supply.name} = {value:g} V is outside the {self.name.upper()}'s range "
+                    f"of {low:g} to {high:g} V"
+                )
+            volts[supply.name] = value
+        return volts
+
+    def volts(self, channel: int, code: int, supplies: Mapping[str, float]) -> float:
+        """The output of `channel` at `code`, with `supplies` from `supply_volts`."""
+        zero, full = self.span(supplies)
+        ideal = zero + (full - zero) * code / FULL_SCALE
+        low, high = self.swing(channel, supplies) if self.swing else (ideal, ideal)
+        return min(max(ideal, low), high)
+
+    def codes(self, dac: int) -> tuple[int, ...]:
+        """The value of the `dac` port as a code for each channel."""
+        return tuple(
+            dac >> CODE_BITS * index & FULL_SCALE - 1 for index in range(len(self.channels))
+        )
+
+    def otp_layout(self) -> OtpLayout:
+        """`otp`, or an error for a chip that has none."""
+        if self.otp is None:
+            raise InputError(f"the {self.name.upper()} has no OTP memory")
+        return self.otp
+
+    def design(
+        self,
+        *,
+        clock_hz: float,
+        otp: Sequence[int] | None = None,
+        guard: float | None = None,
+        service: bool = False,
+    ) -> Design:
+        """The core as a flat module. With `service` it keeps its `otp` and `probe` ports."""
+        options: dict[str, object] = {} if guard is None else {"guard": guard}
+        if otp is not None:
+            options["otp"] = self.otp_layout().check(otp)
+        core = self.core(clock_hz=clock_hz, **options)
+        return Design(core, name=self.name, omit=() if service else ("otp", "probe"))

@@ -1,0 +1,182 @@
+"""Moves words between the bus, the OTP memory and the DAC registers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from panelemu.rtl.gamma import ecc
+from panelemu.rtl.gamma.bank import ADDRESS_BITS, NOWHERE, DacBank, Store, StoreSignature, Update
+from panelemu.rtl.gamma.core import FrontEnd
+from panelemu.rtl.gamma.otp import OtpLayout
+from panelemu.rtl.gamma.otp_memory import WEAR_BITS, Access, OtpMemory, service_signature
+from panelemu.rtl.timing import Delay, cycles_covering
+
+
+class Cause(enum.Enum, shape=2):
+    """Why OTP words are going to the registers."""
+
+    SINGLE = 0
+    GENERAL = 1
+    RESET = 2
+
+
+class Load(data.Struct):
+    """Goes with each stored word that comes from OTP. `wear` and `cell` are the memory's."""
+
+    valid: 1
+    cause: Cause
+    last: 1
+    wear: WEAR_BITS
+    cell: ecc.WORD_BITS
+
+
+@dataclass(frozen=True)
+class LoadTimes:
+    """Seconds from a command, or from the end of a reset, until the OTP is read."""
+
+    single: float = 0
+    general: float = 0
+    reset: float = 0
+
+
+class BusWrite(data.Struct):
+    """A word from the bus, and whether it also goes to OTP."""
+
+    store: Store
+    burn: 1
+
+
+class _Wait(wiring.Component):
+    """Offers `address` on `due`, `cycles` after `start`. A second start ends the first wait."""
+
+    start: In(1)
+    address: In(ADDRESS_BITS)
+    due: Out(stream.Signature(ADDRESS_BITS))
+
+    def __init__(self, cycles: int) -> None:
+        self._cycles = max(cycles, 2)
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.delay = delay = Delay(self._cycles)
+        waiting = Signal(ADDRESS_BITS)
+        m.d.comb += delay.start.eq(self.start)
+        with m.If(self.start):
+            m.d.sync += waiting.eq(self.address)
+        with m.If(delay.done | self.start & delay.running):
+            m.d.sync += [self.due.valid.eq(1), self.due.payload.eq(waiting)]
+        with m.Elif(self.due.ready):
+            m.d.sync += self.due.valid.eq(0)
+        return m
+
+
+class OtpUnit(wiring.Component):
+    """An OTP memory, with the reset load and the acquire commands that read it.
+
+    Words from `write` pass to `store`. They wait while the memory is in use, 30 cycles at most.
+    `acquire_one` loads the word at `address` and updates its output. `acquire_all` loads every
+    word of that address's bank, and the end of `reset` those of all banks; each then updates all
+    outputs at once. `reset` drops loads that are waiting or running, and keeps the memory.
+    """
+
+    def __init__(
+        self, layout: OtpLayout, image: Sequence[int] | None, *, clock_hz: float, times: LoadTimes
+    ) -> None:
+        self._clock_hz, self._times = clock_hz, times
+        self.memory = OtpMemory(layout, image)
+        super().__init__(
+            {
+                "reset": In(1),
+                "write": In(stream.Signature(BusWrite)),
+                "acquire_one": In(1),
+                "acquire_all": In(1),
+                "address": In(ADDRESS_BITS),
+                "bank": In(range(layout.banks)),
+                "store": Out(StoreSignature),
+                "load": Out(Load),
+                "worn": Out(1),
+                "service": Out(service_signature(layout)),
+            }
+        )
+
+    def attach(self, m: Module, front: FrontEnd, service: object, bank: DacBank) -> None:
+        """Wire this unit into a chip, which still drives `bank`, `write.burn` and the update."""
+        words, store = front.words, self.write.payload.store
+        wiring.connect(m, service, self.service)
+        wiring.connect(m, self.store, bank.store)
+        m.d.comb += [
+            self.reset.eq(front.reset),
+            self.acquire_one.eq(words.acquire_one),
+            self.acquire_all.eq(words.acquire_all),
+            self.address.eq(Cat(self.bank, words.number)),
+            self.write.valid.eq(words.write.valid),
+            words.write.ready.eq(self.write.ready),
+            store.address.eq(Cat(self.bank, words.write.payload.number)),
+            store.code.eq(words.write.payload.code),
+        ]
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.memory = memory = self.memory
+        wiring.connect(m, wiring.flipped(self.service), memory.service)
+        job, loaded, store = memory.job, memory.loaded, self.store.payload
+
+        was_reset = Signal(init=1)
+        m.d.sync += was_reset.eq(self.reset)
+        waits = {}
+        for kind, start, seconds in [
+            (Cause.RESET, was_reset, self._times.reset),
+            (Cause.GENERAL, self.acquire_all, self._times.general),
+            (Cause.SINGLE, self.acquire_one, self._times.single),
+        ]:
+            wait = _Wait(cycles_covering(seconds, self._clock_hz))
+            m.submodules[kind.name.lower()] = ResetInserter(self.reset)(wait)
+            m.d.comb += [wait.start.eq(start), wait.address.eq(self.address)]
+            waits[kind] = wait.due
+
+        # The bus goes first, so that a load overwrites whatever was written before it.
+        cause, bank = Signal(Cause), Signal.like(self.bank)
+        m.d.comb += job.payload.code.eq(self.write.payload.store.code)
+        with m.If(self.write.valid):
+            m.d.comb += [
+                job.valid.eq(self.write.payload.burn),
+                job.payload.access.eq(Access.BURN),
+                job.payload.address.eq(self.write.payload.store.address),
+            ]
+        for kind, due in waits.items():
+            with m.Elif(due.valid):
+                m.d.comb += [job.valid.eq(1), due.ready.eq(job.ready)]
+                if kind == Cause.SINGLE:
+                    m.d.comb += job.payload.access.eq(Access.READ_ONE)
+                    m.d.comb += job.payload.address.eq(due.payload)
+                else:
+                    m.d.comb += job.payload.access.eq(Access.READ_ALL)
+                with m.If(job.ready):
+                    m.d.sync += [cause.eq(kind), bank.eq(due.payload)]
+
+        m.d.comb += [
+            memory.cancel.eq(self.reset),
+            self.write.ready.eq(job.ready),
+            self.store.valid.eq(loaded.valid | self.write.valid & job.ready),
+            self.load.valid.eq(loaded.valid),
+            self.load.cause.eq(cause),
+            self.load.last.eq(loaded.last),
+            self.load.wear.eq(memory.wear),
+            self.load.cell.eq(memory.cell),
+            self.worn.eq(memory.worn),
+        ]
+        with m.If(loaded.valid):
+            other_bank = (cause == Cause.GENERAL) & (loaded.address[: len(bank)] != bank)
+            whole = Mux(loaded.last, Update.ALL, Update.HOLD)
+            m.d.comb += [
+                store.address.eq(Mux(other_bank, NOWHERE, loaded.address)),
+                store.code.eq(memory.code),
+                store.update.eq(Mux(cause == Cause.SINGLE, Update.ONE, whole)),
+            ]
+        with m.Else():
+            m.d.comb += store.eq(self.write.payload.store)
+        return m

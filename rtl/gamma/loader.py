@@ -1,0 +1,143 @@
+"""Reads both banks from an I2C EEPROM, and hands them over only when they are whole."""
+
+from dataclasses import dataclass
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from panelemu.rtl.gamma.bank import StoreSignature, Update
+from panelemu.rtl.gamma.registers import CODE_BITS
+from panelemu.rtl.i2c.controller import Command, Op
+
+
+@dataclass(frozen=True, kw_only=True)
+class EepromLayout:
+    """Where two banks of `channels` lie in the EEPROM at `device`: two bytes each, high first.
+
+    `starts[ea1][bank]` is a word address. With EA0 high it is sent as two bytes. With EA0 low it
+    is sent as one, and its upper bits go in the device address.
+    """
+
+    device: int
+    channels: int
+    starts: tuple[tuple[int, int], tuple[int, int]]
+
+
+class EepromLoader(wiring.Component):
+    """Drives a `Controller` through one download for each strobe of `start`, which takes `ea0`
+    and `ea1`. `running` is high until it has `failed`, or `done` has strobed.
+
+    The download is one transfer: a random read of each bank, and then the device's address
+    once more. A device that has gone reads as 0xFF, and only that last address shows it.
+    The words are staged, and go to `store` after the controller has `finished`.
+    """
+
+    start: In(1)
+    ea0: In(1)
+    ea1: In(1)
+    running: Out(1)
+    done: Out(1)
+    command: Out(stream.Signature(Command))
+    rx: In(8)
+    finished: In(1)
+    failed: In(1)
+    store: Out(StoreSignature)
+
+    def __init__(self, layout: EepromLayout) -> None:
+        self._layout = layout
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        layout, command, step = self._layout, self.command.payload, self.command.ready
+
+        wide, offset, bank = Signal(), Signal(), Signal()
+        channel = Signal(range(layout.channels))
+        last_channel = Signal()
+        m.d.sync += last_channel.eq(channel == layout.channels - 1)
+
+        word = Signal(16)
+        with m.Switch(Cat(bank, offset)):
+            for index, start in enumerate(start for pair in layout.starts for start in pair):
+                with m.Case(index):
+                    m.d.comb += word.eq(start)
+        device = (layout.device | Mux(wide, 0, word[8:11]))[:7]
+
+        m.submodules.stage = stage = Memory(shape=CODE_BITS, depth=2 * layout.channels, init=[])
+        writer, reader = stage.write_port(), stage.read_port()
+        high = Signal(CODE_BITS - 8)
+        copied = Signal(range(stage.depth))
+        m.d.comb += [
+            writer.addr.eq(Cat(bank, channel)),
+            writer.data.eq(Cat(self.rx, high)),
+            reader.addr.eq(copied),
+            reader.en.eq(~writer.en),  # so that no logic is added to settle a collision
+            self.store.payload.code.eq(reader.data),
+        ]
+        m.d.sync += [self.store.valid.eq(0), self.done.eq(0)]
+
+        with m.If(self.start):
+            m.d.sync += [self.running.eq(1), self.command.valid.eq(1)]
+        with m.If(self.finished | self.failed):
+            m.d.sync += self.command.valid.eq(0)
+        with m.If(self.failed | self.done):
+            m.d.sync += self.running.eq(0)
+
+        def send(op: object, byte: object, then: str | None = None) -> None:
+            """Hold a command, and go to `then` when it has run."""
+            m.d.sync += [command.op.eq(op), command.byte.eq(byte)]
+            with m.If(self.failed):
+                m.next = "IDLE"
+            if then is not None:
+                with m.Elif(step):
+                    m.next = then
+
+        with m.FSM():
+            with m.State("IDLE"):
+                m.d.sync += [wide.eq(self.ea0), offset.eq(self.ea1)]
+                m.d.sync += [bank.eq(0), channel.eq(0), copied.eq(0)]
+                with m.If(self.start):
+                    m.next = "SELECT"
+            with m.State("SELECT"):
+                send(Op.ADDRESS, Cat(0, device), "WORD_LOW")
+                with m.If(step & wide):
+                    m.next = "WORD_HIGH"
+            with m.State("WORD_HIGH"):
+                send(Op.WRITE, word[8:], "WORD_LOW")
+            with m.State("WORD_LOW"):
+                send(Op.WRITE, word[:8], "TURN")
+            with m.State("TURN"):
+                send(Op.ADDRESS, Cat(1, device), "HIGH_BYTE")
+            with m.State("HIGH_BYTE"):
+                send(Op.READ, 0, "LOW_BYTE")
+                m.d.sync += high.eq(self.rx)
+            with m.State("LOW_BYTE"):
+                send(Mux(last_channel, Op.READ_LAST, Op.READ), 0, "HIGH_BYTE")
+                m.d.comb += writer.en.eq(step)
+                with m.If(step & ~last_channel):
+                    m.d.sync += channel.eq(channel + 1)
+                with m.Elif(step & ~bank):
+                    m.d.sync += [channel.eq(0), bank.eq(1)]
+                    m.next = "SELECT"
+                with m.Elif(step):
+                    m.next = "CONFIRM"
+            with m.State("CONFIRM"):
+                send(Op.ADDRESS, Cat(0, device), "STOP")
+            with m.State("STOP"):
+                send(Op.STOP, 0)
+                with m.If(self.finished):
+                    m.next = "COMMIT"
+            with m.State("COMMIT"):
+                last = copied == stage.depth - 1
+                m.d.sync += [
+                    copied.eq(copied + 1),
+                    self.store.valid.eq(1),
+                    self.store.payload.address.eq(copied),
+                    self.store.payload.update.eq(Mux(last, Update.ALL, Update.HOLD)),
+                    self.done.eq(last),
+                ]
+                with m.If(last):
+                    m.next = "IDLE"
+        return m
