@@ -5,7 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import count, groupby
 from pathlib import Path
 
 from panelemu.rtl.errors import InputError
@@ -40,6 +40,11 @@ class Waveform:
         self._chunks: dict[int, int] = {}
         self._start = sim.now
         self._stop: Callable[[], None] = lambda: None
+
+    def new_scope(self, name: str) -> str:
+        """`name`, with a number after it if it is in use."""
+        used = {trace.scope for trace in self._traces}
+        return next(s for n in count(1) if (s := name if n == 1 else f"{name}_{n}") not in used)
 
     def add(self, scope: str, nets: Mapping[str, Net]) -> None:
         """Record `nets` from now on, under `scope`."""
