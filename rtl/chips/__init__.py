@@ -3,12 +3,13 @@
 from panelemu.rtl.chips.buf08630 import BUF08630, Buf08630
 from panelemu.rtl.chips.buf12840 import BUF12840, Buf12840
 from panelemu.rtl.chips.buf20820 import BUF20820, Buf20820
+from panelemu.rtl.chips.lm2512a import LM2512A, Lm2512a
 from panelemu.rtl.chips.spec import Chip, GammaChip
 from panelemu.rtl.errors import InputError
 
-__all__ = ["Buf08630", "Buf12840", "Buf20820"]
+__all__ = ["Buf08630", "Buf12840", "Buf20820", "Lm2512a"]
 
-CHIPS: dict[str, Chip] = {chip.name: chip for chip in (BUF20820, BUF08630, BUF12840)}
+CHIPS: dict[str, Chip] = {chip.name: chip for chip in (BUF20820, BUF08630, BUF12840, LM2512A)}
 
 
 def lookup(name: str) -> Chip:

@@ -1,0 +1,66 @@
+"""The start-up of the link (datasheet Table 1 and Figure 9)."""
+
+from collections.abc import Collection
+from itertools import accumulate
+
+from amaranth import Cat, ClockSignal, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from panelemu.rtl.video.domains import add_domain, released_in
+
+# t0 to t4, in cycles of PCLK.
+PHASES = (200, 200, 20, 8, 600)
+# PCLK edges that pass while the reset lets go, and from `streaming` to the first edge of MC.
+_RELEASE, _LEAD = 2, 1
+
+
+class LinkUp(wiring.Component):
+    """Counts the start-up phases in PCLK cycles, so it needs no PLL until the last.
+
+    MC is off in t0, low in t1, high in t2 (`pulse`) and low after it; MD is off until t3.
+    `needs_pll` rises with t4, which lasts until `pll_locked` is high. Losing the lock starts
+    the link again. It stays off while a lane count outside `lane_modes` is selected, and `reset`
+    turns it off with no clock.
+    """
+
+    reset: In(1)
+    three_lanes: In(1)
+    pll_locked: In(1)
+    mc_oe: Out(1)
+    md_oe: Out(3)
+    pulse: Out(1)
+    needs_pll: Out(1)
+    streaming: Out(1)
+
+    def __init__(self, *, lane_modes: Collection[int] = (2, 3)) -> None:
+        self._modes = lane_modes
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        add_domain(m, "link", ClockSignal("pixel"), reset=released_in(m, "pixel", self.reset))
+        locked = Signal()
+        m.submodules.locked = FFSynchronizer(self.pll_locked, locked, o_domain="pixel")
+
+        t1, t2, t3, t4, end = accumulate(PHASES)
+        edge = Signal(range(end), init=_RELEASE)
+        with m.If(edge != end - _LEAD):
+            m.d.link += edge.eq(edge + 1)
+        with m.Switch(edge):
+            with m.Case(t1):
+                m.d.link += self.mc_oe.eq(1)
+            with m.Case(t2):
+                m.d.link += self.pulse.eq(1)
+            with m.Case(t3):
+                m.d.link += [self.pulse.eq(0), self.md_oe.eq(Cat(self.three_lanes, 1, 1))]
+            with m.Case(t4):
+                m.d.link += self.needs_pll.eq(1)
+            with m.Case(end - _LEAD):
+                m.d.link += self.streaming.eq(locked)
+
+        possible = Mux(self.three_lanes, 3 in self._modes, 2 in self._modes)
+        with m.If(~possible | (self.streaming & ~locked)):
+            m.d.link += Cat(edge, self.mc_oe, self.md_oe, self.pulse, self.needs_pll).eq(0)
+        return m
