@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from panelemu.rtl.errors import InputError, PanelemuError
     from panelemu.tb.gamma import GammaBench
     from panelemu.tb.i2c import Bus, BusStuck, Eeprom, Nack, Read, Timing, Write
+    from panelemu.tb.video.bench import VideoBench
 
 _HOMES = {
     "panelemu.rtl.errors": ["InputError", "PanelemuError"],
     "panelemu.tb.gamma": ["GammaBench"],
     "panelemu.tb.i2c": ["Bus", "BusStuck", "Eeprom", "Nack", "Read", "Timing", "Write"],
+    "panelemu.tb.video.bench": ["VideoBench"],
 }
 __all__ = [
     "Bus",
@@ -26,6 +28,7 @@ __all__ = [
     "PanelemuError",
     "Read",
     "Timing",
+    "VideoBench",
     "Write",
 ]
 
