@@ -139,6 +139,7 @@ BUF08630 = GammaChip(
     summary="8 gamma channels and VCOM, two banks of 16-times OTP",
     channels=CHANNELS,
     banks=2,
+    registers=REGISTERS,
     pins=PINS,
     supplies=(
         Supply("vs", lambda v: 18, lambda v: (9, 20)),

@@ -119,6 +119,7 @@ BUF12840 = GammaChip(
     summary="12 gamma channels, two banks, boots from an EEPROM",
     channels=CHANNELS,
     banks=2,
+    registers=REGISTERS,
     pins=PINS,
     supplies=(Supply("vs", lambda v: 18, lambda v: (9, 20)),),
     span=lambda v: (0, v["vs"]),  # Equation 1

@@ -86,6 +86,7 @@ BUF20820 = GammaChip(
     summary="18 gamma and 2 VCOM channels, OTP",
     channels=CHANNELS,
     banks=1,
+    registers=REGISTERS,
     pins=PINS,
     # "Electrical Characteristics": the test conditions and the input ranges.
     supplies=(

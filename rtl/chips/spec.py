@@ -9,7 +9,7 @@ from panelemu.rtl.errors import InputError
 from panelemu.rtl.gamma.core import GammaCore
 from panelemu.rtl.gamma.loader import EepromLayout
 from panelemu.rtl.gamma.otp import OtpLayout
-from panelemu.rtl.gamma.registers import CODE_BITS
+from panelemu.rtl.gamma.registers import CODE_BITS, RegisterMap
 
 FULL_SCALE = 1 << CODE_BITS
 
@@ -73,6 +73,7 @@ class GammaChip(Chip):
 
     channels: tuple[str, ...]
     banks: int
+    registers: RegisterMap
     supplies: tuple[Supply, ...]
     span: Callable[[Mapping[str, float]], tuple[float, float]]
     swing: Callable[[int, Mapping[str, float]], tuple[float, float]] | None = None

@@ -1,0 +1,43 @@
+"""`panelemu verilog`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from panelemu.host import options
+from panelemu.host.output import check_writable, note, write_text
+
+
+def command(
+    chip_name: options.ChipName,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The Verilog file to write.")
+    ],
+    clock_mhz: options.ClockMhz = 48,
+    otp: options.Otp = None,
+    guard_ns: Annotated[
+        float | None,
+        typer.Option(
+            metavar="NS",
+            help="How long before SCL's fall a change of SDA may be seen: 40 to 300. [default: 40]",
+        ),
+    ] = None,
+) -> None:
+    """Export a chip as one self-contained Verilog module."""
+    from importlib.metadata import version
+
+    from panelemu.boards.verilog import export
+    from panelemu.rtl.chips import gamma_chip
+
+    chip = gamma_chip(chip_name)
+    setup = options.GammaSetup(chip, otp=otp, clock_mhz=clock_mhz)
+    guard = None if guard_ns is None else guard_ns * 1e-9
+    design = chip.design(clock_hz=clock_mhz * 1e6, otp=setup.otp, guard=guard)
+    check_writable(output, inputs=[otp])
+    header = (
+        f"// {chip.name.upper()}: {chip.summary}.\n"
+        f"// Made by panelemu {version('panelemu')} for a clk of {clock_mhz:g} MHz.\n"
+    )
+    write_text(output, header + export(design))
+    note(f"Wrote module {design.name} to {output}")
