@@ -38,6 +38,18 @@ PinsFile = Annotated[
     Path | None,
     typer.Option("--pins", metavar="FILE", help="A pin map whose sections replace the board's."),
 ]
+PclkMhz = Annotated[
+    float | None,
+    typer.Option("--pclk-mhz", metavar="F", help="The LM2512A's pixel clock; 15 by default."),
+]
+Lanes = Annotated[
+    int | None,
+    typer.Option("--lanes", metavar="2|3", help="Build the LM2512A for this lane count only."),
+]
+MplMapFile = Annotated[
+    Path | None,
+    typer.Option("--mpl-map", metavar="FILE", help="The order of the LM2512A's bits on its lanes."),
+]
 
 
 def _read_pins(path: Path | str) -> "PinMap":
@@ -70,6 +82,9 @@ def top_level(
     pins: Path | None = None,
     dac: str | None = None,
     otp: Path | None = None,
+    pclk_mhz: float | None = None,
+    lanes: int | None = None,
+    mpl_map: Path | None = None,
 ) -> "Top":
     """The top level for a command line, with every option checked and every file read."""
     from panelemu.rtl import chips
@@ -80,6 +95,7 @@ def top_level(
         from panelemu.boards.gamma_top import GammaTop
         from panelemu.rtl.dac import parts
 
+        _refuse(chip.name, {"--pclk-mhz": pclk_mhz, "--lanes": lanes, "--mpl-map": mpl_map})
         image = None
         if otp is not None:
             from panelemu.host.formats.otp import read_otp
@@ -89,8 +105,12 @@ def top_level(
             chip, board, dac=parts.lookup(DEFAULT_DAC if dac is None else dac), otp=image
         )
 
+    from panelemu.boards.video_top import DEFAULT_PCLK_HZ, VideoTop
+    from panelemu.host.formats.mpl_map import read_mpl_map
+
     _refuse(chip.name, {"--dac": dac, "--otp": otp})
-    raise InputError(f"the {chip.name.upper()} has no top level for a board")
+    pclk_hz = DEFAULT_PCLK_HZ if pclk_mhz is None else pclk_mhz * 1e6
+    return VideoTop(board, pclk_hz=pclk_hz, lanes=lanes, mpl_map=read_mpl_map(mpl_map))
 
 
 def wiring_table(top: "Top") -> str:

@@ -26,12 +26,17 @@ def command(
     dac: target.DacName = None,
     otp: target.OtpFile = None,
     pins: target.PinsFile = None,
+    pclk_mhz: target.PclkMhz = None,
+    lanes: target.Lanes = None,
+    mpl_map: target.MplMapFile = None,
     output: OutputFolder = Path("build"),
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Build a bitstream, with its log and wiring table."""
-    top = target.top_level(chip, board, pins=pins, dac=dac, otp=otp)
-    report, files = build_into(output, top, inputs=[otp, pins, Path(board)])
+    top = target.top_level(
+        chip, board, pins=pins, dac=dac, otp=otp, pclk_mhz=pclk_mhz, lanes=lanes, mpl_map=mpl_map
+    )
+    report, files = build_into(output, top, inputs=[otp, pins, mpl_map, Path(board)])
     if as_json:
         print_json({name: str(path) for name, path in files.items()} | asdict(report))
         return

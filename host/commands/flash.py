@@ -16,6 +16,9 @@ def command(
     dac: target.DacName = None,
     otp: target.OtpFile = None,
     pins: target.PinsFile = None,
+    pclk_mhz: target.PclkMhz = None,
+    lanes: target.Lanes = None,
+    mpl_map: target.MplMapFile = None,
     output: OutputFolder = Path("build"),
     sram: Annotated[
         bool, typer.Option("--sram", help="Load the FPGA until its power goes, not the flash.")
@@ -24,10 +27,12 @@ def command(
     """Build a bitstream if need be, and program the board with it."""
     from panelemu.boards.programmer import Programmer
 
-    top = target.top_level(chip, board, pins=pins, dac=dac, otp=otp)
+    top = target.top_level(
+        chip, board, pins=pins, dac=dac, otp=otp, pclk_mhz=pclk_mhz, lanes=lanes, mpl_map=mpl_map
+    )
     programmer = Programmer(top.board)
     programmer.check_attached()
-    _, files = build_into(output, top, inputs=[otp, pins, Path(board)])
+    _, files = build_into(output, top, inputs=[otp, pins, mpl_map, Path(board)])
     memory = "SRAM" if sram else "flash"
     note(f"Programming the {memory}...")
     programmer.program(files["bitstream"].absolute(), sram=sram)

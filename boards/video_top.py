@@ -1,0 +1,175 @@
+"""The LM2512A on a board: its pins, its clocks and the lane counts that the PLL allows."""
+
+from typing import Any
+
+from amaranth import DomainRenamer, Module, Signal, Value
+from amaranth.lib import io
+from amaranth.lib.cdc import AsyncFFSynchronizer, FFSynchronizer
+
+from panelemu.boards.catalog import Board
+from panelemu.boards.clocking import add_domain, add_system_clock, constrain, system_hz
+from panelemu.boards.pinout import Line
+from panelemu.boards.top import Top
+from panelemu.boards.video_clocks import Ecp5BitClock, Ice40BitClock
+from panelemu.rtl.chips.lm2512a import Lm2512a
+from panelemu.rtl.errors import InputError
+from panelemu.rtl.video.mpl import DEFAULT_MAP, PCLK_RANGE, MplMap, check_pclk
+
+# The fastest PCLK on two lanes: one build then serves both lane counts on an ECP5.
+DEFAULT_PCLK_HZ = PCLK_RANGE[2][1]
+# SCL may be high or low for as little as 35 ns (tw1h, tw1l), and both its edges are used.
+_SCL_HZ = 1 / 70e-9
+_SYNCHRONIZER = 2
+
+
+def _lines(family: str) -> list[Line]:
+    # A clock pin's short path to the pads' registers is what keeps the 5 ns of hold time.
+    clock: dict[str, str | int] = {"GLOBAL": 1} if family == "ice40" else {}
+    fast: dict[str, str | int] = {"SLEWRATE": "FAST"} if family == "ecp5" else {}
+    return [
+        Line("video", "power", "i", "high while the target has power", pull=1, optional=True),
+        Line("video", "pd_n", "i", "PD*, low to power down", pull=1, strap=True),
+        Line("video", "spi_csx", "i", "SPI_CSX", pull=1),
+        Line("video", "spi_scl", "i", "SPI_SCL", pull=0),
+        Line("video", "spi_sda_hs", "io", "SPI_SDA, and HS while SPI_CSX is high", pull=0),
+        Line("video", "pclk", "i", "pixel clock", pull=0, attrs=clock),
+        Line("video", "vs", "i", "vertical sync", pull=0),
+        Line("video", "de", "i", "data enable", pull=0),
+        *(Line("video", name[0], "i", name, width=8, pull=0) for name in ("red", "green", "blue")),
+        Line("video", "mc", "o", "MPL clock; floats while off", attrs=fast),
+        Line("video", "md", "o", "MPL data; floats while off", width=3, attrs=fast),
+        Line("video", "mc_sink", "o", "low while MC is on, else floats", optional=True),
+        Line("video", "md_sink", "o", "low while MD is on, else floats", width=3, optional=True),
+        Line("leds", "power", "o", "the chip is awake", optional=True),
+        Line("leds", "activity", "o", "the link is up", optional=True),
+        Line("leds", "fault", "o", "PCLK runs, but the link is not up", optional=True),
+    ]
+
+
+def _check_pin_count(board: Board, lines: list[Line]) -> None:
+    needed = sum(line.width for line in lines if not line.optional and not line.strap)
+    connectors = board.platform().connectors.values()
+    present = len({pin for connector in connectors for _, pin in connector})
+    if "video" not in board.pins.sections and present < needed:
+        raise InputError(
+            f"{board.name} has too few pins for the LM2512A: {present} on its headers, where "
+            f"{needed} are needed. Use hx8k-evn or a ULX3S."
+        )
+
+
+def _lane_modes(board: Board, pclk_hz: float, lanes: int | None) -> list[int]:
+    if lanes is not None:
+        check_pclk(lanes, pclk_hz)
+        return [lanes]
+    modes = [count for count, (low, high) in PCLK_RANGE.items() if low <= pclk_hz <= high]
+    if not modes:
+        raise InputError(
+            f"a PCLK of {pclk_hz / 1e6:g} MHz is outside the LM2512A's range, "
+            f"{PCLK_RANGE[2][0] / 1e6:g} to {PCLK_RANGE[3][1] / 1e6:g} MHz"
+        )
+    return modes if board.family == "ecp5" else modes[:1]
+
+
+class VideoTop(Top):
+    """The LM2512A for a PCLK of `pclk_hz`.
+
+    `lane_modes` are the lane counts with which the link comes up: `lanes` if that is given, else
+    all that PCLK allows on an ECP5, and the lowest of those on an iCE40.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        *,
+        pclk_hz: float = DEFAULT_PCLK_HZ,
+        lanes: int | None = None,
+        mpl_map: MplMap = DEFAULT_MAP,
+    ) -> None:
+        lines = _lines(board.family)
+        _check_pin_count(board, lines)
+        self.pclk_hz, self._map = pclk_hz, mpl_map
+        self.lane_modes = _lane_modes(board, pclk_hz, lanes)
+        self._family = Ice40BitClock if board.family == "ice40" else Ecp5BitClock
+        try:
+            self._family.PLL.solve(pclk_hz, self._family.outputs(pclk_hz, self.lane_modes))
+        except InputError as error:
+            raise InputError(f"{board.name} cannot run from this PCLK: {error}") from None
+        super().__init__("lm2512a", board, lines)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        pins = self.pinout
+
+        def read(name: str) -> Value:
+            return pins.read(m, platform, f"video_{name}")
+
+        ready = add_system_clock(m, platform, self.board)
+        m.submodules.core = core = Lm2512a(
+            clock_hz=system_hz(self.board),
+            mpl_map=self._map,
+            lane_modes=self.lane_modes,
+            registered_inputs=True,
+        )
+        m.submodules.sda = sda = io.Buffer("io", pins.port(platform, "video_spi_sda_hs"))
+        m.d.comb += [
+            core.rst.eq(~(ready & read("power"))),
+            core.pd_n.eq(read("pd_n")),
+            core.spi_csx.eq(read("spi_csx")),
+            core.spi_scl.eq(constrain(m, platform, "spi", read("spi_scl"), _SCL_HZ)),
+            core.sda_i.eq(sda.i),
+            sda.o.eq(core.sda_o),
+            sda.oe.eq(core.sda_oe),
+            core.pclk.eq(read("pclk")),
+        ]
+
+        add_domain(m, platform, "pclk", core.pclk, self.pclk_hz)
+        for name in ("r", "g", "b", "vs", "de"):
+            port = pins.port(platform, f"video_{name}")
+            m.submodules[name] = pad = io.FFBuffer("i", port, i_domain="pclk")
+            m.d.comb += getattr(core, name).eq(pad.i)
+
+        m.submodules.bit_clock = bit = self._family(
+            pclk_hz=self.pclk_hz, lane_modes=self.lane_modes
+        )
+        add_domain(m, platform, "serial", bit.clock, bit.hz)
+        m.d.comb += [
+            bit.pclk.eq(core.pclk),
+            bit.reset.eq(core.pll_rst),
+            bit.use_pll.eq(core.pads.needs_pll),
+            bit.three_lanes.eq(core.three_lanes),
+            core.bit_clk.eq(bit.clock),
+            core.pll_locked.eq(bit.locked),
+        ]
+        self._drive_lines(m, platform, core)
+
+        up = core.pads.needs_pll & bit.locked
+        pins.drive(m, platform, "leds_power", ~core.rst & core.pd_n)
+        pins.drive(m, platform, "leds_activity", up)
+        pins.drive(m, platform, "leds_fault", ~core.pll_rst & ~up)
+        return m
+
+    def _drive_lines(self, m: Module, platform: Any, core: Lm2512a) -> None:
+        pins, pulse = self.pinout, Signal()
+        m.submodules.pulse = FFSynchronizer(
+            core.pads.pulse, pulse, o_domain="serial", stages=_SYNCHRONIZER
+        )
+        for name, levels, enables in (
+            ("mc", core.pads.mc_early | pulse, core.mc_oe),
+            ("md", core.md, core.md_oe),
+        ):
+            port = pins.port(platform, f"video_{name}")
+            offs = [Signal(name=f"{name}{index}_off") for index in range(len(port))]
+            for index, off in enumerate(offs):
+                # A line turns off at once. It turns on as late as the pulse reaches its pin,
+                # which keeps the lengths of the start-up phases.
+                stages = _SYNCHRONIZER + self._family.LATENCY
+                m.submodules[off.name] = AsyncFFSynchronizer(
+                    ~enables[index], off, o_domain="pclk", stages=stages
+                )
+                pad = self._family.drive(port[index], levels[index], ~off, late=name == "mc")
+                m.submodules[f"{name}{index}"] = DomainRenamer("serial")(pad)
+            if f"video_{name}_sink" in pins:
+                sinks = pins.port(platform, f"video_{name}_sink")
+                for index, off in enumerate(offs):
+                    m.submodules[f"{name}{index}_sink"] = sink = io.Buffer("o", sinks[index])
+                    m.d.comb += [sink.o.eq(0), sink.oe.eq(~off)]
