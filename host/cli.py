@@ -16,6 +16,7 @@ from panelemu.rtl.errors import PanelemuError
 COMMANDS = [
     "chips",
     "sim",
+    "video",
     "verilog",
     "boards",
     "build",

@@ -12,7 +12,7 @@ from panelemu.rtl.video.mpl import PCLK_RANGE
 # With two samples in a period of PCLK, a gap of 2 periods always counts fewer cycles than one of 3.
 MIN_CLOCK_HZ = 2 * PCLK_RANGE[3][1]
 MAX_CLOCK_HZ = 500e6
-# The limit until PCLK has been measured: 2.5 periods at 2 MHz, the slowest that the datasheet names.
+# The limit until PCLK has been measured: 2.5 periods at 2 MHz, the datasheet's slowest figure.
 _LONGEST_GAP = 1.25e-6
 _PERIODS_MEASURED = 8
 
@@ -31,8 +31,8 @@ class PclkMonitor(wiring.Component):
     def __init__(self, *, clock_hz: float) -> None:
         if not MIN_CLOCK_HZ <= clock_hz <= MAX_CLOCK_HZ:
             raise InputError(
-                f"the LM2512A needs a clock of {MIN_CLOCK_HZ / 1e6:g} to {MAX_CLOCK_HZ / 1e6:g} MHz "
-                f"to see PCLK stop, not {clock_hz / 1e6:g} MHz"
+                f"the LM2512A needs a clock of {MIN_CLOCK_HZ / 1e6:g} to {MAX_CLOCK_HZ / 1e6:g} "
+                f"MHz to see PCLK stop, not {clock_hz / 1e6:g} MHz"
             )
         self._longest = cycles_covering(_LONGEST_GAP, clock_hz)
         super().__init__()

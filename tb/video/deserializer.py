@@ -30,10 +30,10 @@ _BLOCK = 2048
 
 @dataclass
 class LinkReport:
-    """What the deserializer has seen. A frame here is an MPL frame: one PCLK's worth."""
+    """What the deserializer has seen. An MPL frame is one PCLK's worth."""
 
     link_ups: int = 0
-    frames: int = 0
+    mpl_frames: int = 0
     parity_errors: int = 0
     count_errors: int = 0
     resyncs: int = 0
@@ -80,7 +80,7 @@ class Deserializer:
         while (words := self._search() if self._next_count is None else self._follow()) is not None:
             found.append(words)
         words = np.concatenate(found)
-        self.report.frames += len(words)
+        self.report.mpl_frames += len(words)
         self.report.parity_errors += len(words) - int(_parity_is_odd(words).sum())
         return words & _SAMPLE
 

@@ -4,6 +4,7 @@ A sample is one PCLK's worth of the parallel bus in a uint32: red, green and blu
 low bytes, then VS, HS and DE. The deserializer's output has the same form, with 6-bit colours.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -38,7 +39,8 @@ def as_picture(values: ArrayLike) -> Picture:
     shape = picture.shape
     if len(shape) != 3 or shape[2] != 3 or not 1 <= min(shape[:2]) <= max(shape[:2]) <= MAX_SIDE:
         raise InputError(
-            f"a picture has the shape (height, width, 3), with sides of 1 to {MAX_SIDE}, not {shape}"
+            f"a picture has the shape (height, width, 3), with sides of 1 to {MAX_SIDE}, "
+            f"not {shape}"
         )
     return picture
 
@@ -66,14 +68,17 @@ class Raster:
     vertical: tuple[int, int, int] = (2, 2, 2)
     active_low: int = 0
 
-    def size(self, picture: Picture) -> tuple[int, int]:
-        """The lines in a frame of `picture`, and the samples in each."""
+    def cycles(self, picture: Picture) -> int:
+        """The number of samples in a frame of `picture`."""
+        return math.prod(self._size(picture))
+
+    def _size(self, picture: Picture) -> tuple[int, int]:
         return picture.shape[0] + sum(self.vertical), picture.shape[1] + sum(self.horizontal)
 
     def scan(self, picture: Picture) -> Iterator[Samples]:
         """One frame, a few whole lines at a time."""
         height, width, _ = picture.shape
-        lines, length = self.size(picture)
+        lines, length = self._size(picture)
         left, top = sum(self.horizontal[:2]), 1 + sum(self.vertical[:2])
         step = max(1, _BATCH // length)
         for first in range(0, lines, step):
