@@ -13,6 +13,7 @@ DIE_REVISION, DIE_ID, RAW_DATA, MAX_BANK = 0x3C, 0x3D, 0x3E, 0x3F
 OUTPUTS = (*GAMMA, VCOM)
 #: Every register that holds something, with its value when its OTP word gives none.
 DEFAULTS = dict.fromkeys(OUTPUTS, 0x200) | {GAIN: 0x01, HIGH_LIMIT: 0x3FF, LOW_LIMIT: 0x000}
+SINGLE_ACQUIRE, GENERAL_ACQUIRE, RESET = 36e-6, 750e-6, 1e-3
 
 
 def encode(data: int) -> int:
@@ -43,6 +44,7 @@ class Buf08630(Chip):
     """8 gamma channels and VCOM in two banks, with OTP that takes 16 writes a word."""
 
     PINS = ("a0", "bksel")
+    DELAYS = (SINGLE_ACQUIRE, GENERAL_ACQUIRE)
 
     def __init__(self, **pins: int) -> None:
         #: For each bank, the stored word of each register.
@@ -67,7 +69,7 @@ class Buf08630(Chip):
     def _reset(self) -> None:
         self._banks = [DEFAULTS.copy(), DEFAULTS.copy()]
         self._status = {DIE_REVISION: 0, DIE_ID: 0b0010000110110110, RAW_DATA: 0, MAX_BANK: 0}
-        self._after(1e-3, "reset", self._load_both_banks)
+        self._after(RESET, "reset", self._load_both_banks)
 
     def _pin_changed(self, name: str) -> None:
         if name == "bksel":
@@ -80,10 +82,10 @@ class Buf08630(Chip):
         if pointer > LAST_OF_RUN or command == 0b11:
             return None
         if command == 0b10:
-            self._command = partial(self._acquire, 750e-6, "general", self._load_bank)
+            self._command = partial(self._acquire, GENERAL_ACQUIRE, "general", self._load_bank)
         elif command == 0b01 and pointer in DEFAULTS:
             self._command = partial(
-                self._acquire, 36e-6, "single", partial(self._load_one, pointer)
+                self._acquire, SINGLE_ACQUIRE, "single", partial(self._load_one, pointer)
             )
         elif command == 0b01:
             self._command = lambda: None

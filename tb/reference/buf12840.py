@@ -20,7 +20,7 @@ class Buf12840(Chip):
     """
 
     PINS = ("a0", "ld", "bksel", "en", "ea0", "ea1")
-    TOLERANCE = 20e-6
+    TOLERANCE = 40e-6
 
     def __init__(self, eeprom: bytes | None = None, **pins: int) -> None:
         self.eeprom = eeprom

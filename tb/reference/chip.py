@@ -40,6 +40,8 @@ class Chip(ABC):
     PINS: ClassVar[tuple[str, ...]]
     #: How far a timed event may be from its nominal moment, in seconds.
     TOLERANCE: ClassVar[float] = 2e-6
+    #: The delays of the commands that can run side by side.
+    DELAYS: ClassVar[tuple[float, ...]] = ()
 
     def __init__(self, **pins: int) -> None:
         self.pins = dict.fromkeys(self.PINS, 0) | pins
@@ -70,6 +72,14 @@ class Chip(ABC):
             return None
         due = min(timer.due for timer in self._timers.values())
         return Window(due - self.TOLERANCE, due + self.TOLERANCE)
+
+    def would_clash(self, now: float) -> bool:
+        """Whether a START or STOP at `now` would set off a command that ends with another."""
+        return self._command is not None and any(
+            abs(now + delay - timer.due) < 3 * self.TOLERANCE
+            for delay in self.DELAYS
+            for timer in self._timers.values()
+        )
 
     def advance(self, now: float) -> None:
         """Let time pass until `now`, in seconds."""

@@ -1,0 +1,122 @@
+"""Random traffic for a lock-step run: mostly what drivers send, and plenty that they should not."""
+
+from random import Random
+
+from . import buf08630
+from .lockstep import LockStep
+
+#: Pointer bytes that do something, for each chip. Commands and locks are drawn apart.
+REGISTERS = {
+    "buf20820": [*range(0x14), 0x12, 0x13],
+    "buf08630": [*buf08630.DEFAULTS, 0x11, 0x12, 0x12, 0x1C, 0x1E, 0x20, 0x3C, 0x3D, 0x3E, 0x3F],
+    "buf12840": [*range(0x0C), *range(0x10, 0x1C)],
+}
+#: The pins that may move at any time. EA0 describes the EEPROM, which stays as it is fitted.
+PINS = {
+    "buf20820": ["a0", "ld"],
+    "buf08630": ["a0", "bksel"],
+    "buf12840": ["a0", "ld", "bksel", "en", "ea1"],
+}
+
+
+class Traffic:
+    """Plays transfers, and the events between and within them, into a new chip called `name`."""
+
+    def __init__(self, name: str, seed: int) -> None:
+        self._name = name
+        self._random = random = Random(seed)
+        straps = {"ea0": random.getrandbits(1)} if name == "buf12840" else {}
+        self.step = LockStep(name, seed, **straps)
+        # A chip whose OTP is soon full, or soon damaged, has little left to show.
+        self._otp_rate = random.choice((0.01, 0.05, 0.3))
+        self._flip_rate = random.choice((0, 0.02, 0.2)) if name == "buf08630" else 0
+        # After a reset the BUF12840 counts for 15 ms, every cycle of which has to be simulated.
+        self._reset_rate = 0.001 if name == "buf12840" else 0.004
+
+    def transfer(self) -> None:
+        """One START to its STOP."""
+        random, step = self._random, self.step
+        if random.random() < 0.3:
+            step.shake(random.getrandbits(32))
+        self._disturb(0.15)
+        if random.random() < self._flip_rate:
+            pointer = random.choice(list(buf08630.DEFAULTS))
+            step.flip_otp_bit(random.getrandbits(1), pointer, random.randrange(15))
+        if random.random() < 0.6:
+            step.start()
+            step.write(0x08 + random.randrange(8))
+        for _ in range(random.choice((1, 1, 1, 2, 2, 3))):
+            self._message()
+        step.stop()
+        step.power(on=True)
+
+    def _message(self) -> None:
+        random, step = self._random, self.step
+        address = (0x74 + step.model.pins["a0"]) << 1
+        kind, reads = random.random(), 0
+        if kind < 0.55:
+            sent = [address, self._pointer(), *self._data()]
+        elif kind < 0.95:
+            sent, reads = [address | 1], random.choice((1, 2, 2, 2, 2, 3, 4, 4, 6, self._length()))
+        elif kind < 0.95 + self._reset_rate:
+            sent = [0x00, 0x06, *self._data()]
+        elif kind < 0.97:
+            sent = [0x00, 0x06 ^ 1 << random.randrange(8), *self._data()]
+        else:
+            stranger = random.choice((address ^ 2 << random.randrange(7), random.randrange(256), 1))
+            sent = [stranger, *self._data()]
+
+        total = 9 * (len(sent) + reads)
+        clocks = random.randrange(total) if random.random() < 0.1 else total
+        step.start()
+        for index, done in enumerate(range(0, clocks, 9)):
+            bits = min(9, clocks - done)
+            if index < len(sent):
+                step.write(sent[index], bits)
+            else:
+                step.read(done + 9 < total or random.random() < 0.1, bits)
+            if bits == 9 and self._disturb(0.01) and not step.in_transfer:
+                return
+
+    def _pointer(self) -> int:
+        random = self._random
+        kind, register = random.random(), random.choice(REGISTERS[self._name])
+        if kind < 0.05:
+            return random.randrange(256)
+        if self._name == "buf12840":
+            ignored = random.choice((0, random.randrange(8) << 5))
+            return ignored | (0x1C if kind < 0.053 else register)
+        if kind < 0.2:
+            return register | random.choice((0x40, 0x40, 0x80))
+        return 0x14 if kind < 0.205 else register
+
+    def _length(self) -> int:
+        """Mostly a few bytes, and now and then enough to run past every register."""
+        return self._random.randrange(72 if self._random.random() < 0.1 else 8)
+
+    def _data(self) -> list[int]:
+        random, data = self._random, list[int]()
+        length = random.choice((0, 0, 2, 2, 2, 4, self._length()))
+        while len(data) < length:
+            mode = 0b01 if random.random() < self._otp_rate else random.choice((0, 0, 0b10, 0b11))
+            code = random.choice((random.getrandbits(14), 1 << random.randrange(10)))
+            data += divmod(mode << 14 | code, 256)
+        return data[:length]
+
+    def _disturb(self, rate: float) -> bool:
+        """At this rate, move a pin, wait, or cut the power. Says whether it did."""
+        random, step = self._random, self.step
+        if random.random() >= rate:
+            return False
+        kind = random.random()
+        if kind < 0.7:
+            pin = random.choice(PINS[self._name])
+            # EN is mostly low: with it high, each reset takes the chip off the bus for a while.
+            level = random.random() < 0.3 if pin == "en" else not step.model.pins[pin]
+            step.set_pin(pin, int(level))
+        elif kind < 1 - 5 * self._reset_rate:
+            step.wait(10 ** random.uniform(-6, -2.5))
+        else:
+            step.power(on=False)
+            step.power(on=random.random() < 0.7)
+        return True
