@@ -66,7 +66,6 @@ def _named(header: _Row, names: set[str]) -> list[int]:
 
 def _columns(above: list[_Row], data: list[_Row]) -> tuple[int | None, list[int]]:
     """The column of the index, if there is one, and those of red, green and blue."""
-    used = sorted({index for row in data for index, cell in enumerate(row.cells) if cell})
     for header in reversed(above):
         found = [_named(header, set(names)) for names in _COLOURS]
         colours = [columns[0] for columns in found if columns]
@@ -74,14 +73,14 @@ def _columns(above: list[_Row], data: list[_Row]) -> tuple[int | None, list[int]
             continue
         if any(len(columns) != 1 for columns in found) or len(set(colours)) != 3:
             raise InputError(f"{header.place}: the header must name red, green and blue once each")
-        others = [column for column in used if column not in colours]
-        named = [column for column in _named(header, _INDEX_NAMES) if column in others]
-        numeric = [c for c in others if _number("".join(data[0].cells[c : c + 1])) is not None]
-        return next(iter(named or numeric), None), colours
+        named = [column for column in _named(header, _INDEX_NAMES) if column not in colours]
+        before = data[0].cells[: min(colours)]
+        leading = [column for column, cell in enumerate(before) if _number(cell) is not None]
+        return next(iter(named or leading), None), colours
 
-    first = [index for index, cell in enumerate(data[0].cells) if cell]
+    used = [index for index, cell in enumerate(data[0].cells) if cell]
     for row in data:
-        if any(cell and index not in first for index, cell in enumerate(row.cells)):
+        if any(cell and index not in used for index, cell in enumerate(row.cells)):
             raise InputError(f"{row.place}: this row's columns are not those of the first row")
     if len(used) > 4:
         raise InputError(

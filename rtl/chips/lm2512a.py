@@ -32,7 +32,7 @@ class Lm2512a(wiring.Component):
     any phase. It need not run until `pll_locked` is high. `pll_rst` is high while there is no
     PCLK to lock to. A line whose `_oe` is low is off. `sda_i` is the shared SPI_SDA/HS pin.
 
-    A pixel's first bit leaves 5 to 6 PCLK periods after it was sampled.
+    A pixel's first bit leaves about 5 PCLK periods after it was sampled.
     """
 
     rst: In(1)

@@ -12,7 +12,7 @@ from panelemu.rtl.video.domains import add_domain, released_in
 
 # t0 to t4, in cycles of PCLK.
 PHASES = (200, 200, 20, 8, 600)
-# PCLK edges that pass while the reset lets go, and from `streaming` to the first edge of MC.
+# PCLK edges that pass while the reset lets go, and from `streaming` to the first frame.
 _RELEASE, _LEAD = 2, 1
 
 

@@ -56,10 +56,10 @@ class VideoBench:
         self.source = VideoSource(sim, ports)
         self.pll = PllModel(sim, ports, self.source)
         self.receiver = MplReceiver(sim, ports, mpl_map)
-        self._waveform = None if vcd is None else Waveform(sim, vcd, step=10)
-        if self._waveform:
+        self.waveform = None if vcd is None else Waveform(sim, vcd, step=10)
+        if self.waveform:
             shown = {name: net for name, net in ports.items() if name not in ("clk", "bit_clk")}
-            self._waveform.add(LM2512A.name, shown)
+            self.waveform.add(LM2512A.name, shown)
         self.wait(_PIN_TIME)
 
     def write(self, address: int, *data: int) -> None:
@@ -193,8 +193,8 @@ class VideoBench:
 
     def close(self) -> None:
         """Write the VCD file, if one was asked for."""
-        if self._waveform:
-            self._waveform.close()
+        if self.waveform:
+            self.waveform.close()
 
     def __enter__(self) -> Self:
         return self
