@@ -31,6 +31,13 @@ EepromFile = Annotated[
         help="Put an EEPROM with this image or gamma table on the bus. EN then defaults to 1.",
     ),
 ]
+MplMapFile = Annotated[
+    Path | None,
+    typer.Option("--mpl-map", metavar="FILE", help="The order of the LM2512A's bits on its lanes."),
+]
+Port = Annotated[
+    str, typer.Option("--port", metavar="PORT", help="The board's serial port, e.g. /dev/ttyUSB1.")
+]
 Vcd = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the pins as a waveform.")]
 ClockMhz = Annotated[float, typer.Option(metavar="MHZ", help="The gateware's system clock.")]
 Vs = Annotated[float | None, typer.Option(metavar="VOLTS", help="The analog supply. [default: 18]")]
@@ -56,6 +63,13 @@ def parse_pins(settings: Sequence[str] | None) -> dict[str, int]:
         if levels.setdefault(name, int(level)) != int(level):
             raise InputError(f"--pin {quoted(name)} is set to both 0 and 1")
     return levels
+
+
+def refuse_unused(chip_name: str, options: Mapping[str, object]) -> None:
+    """Refuse any of `options`, by flag, that was given although the chip has no use for it."""
+    for flag, value in options.items():
+        if value is not None:
+            raise InputError(f"{flag} does not apply to the {chip_name.upper()}. Leave it out.")
 
 
 def given(**volts: float | None) -> dict[str, float]:

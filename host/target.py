@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from panelemu.host.options import refuse_unused
 from panelemu.host.output import table
 from panelemu.host.text import display_name, read_text
-from panelemu.rtl.errors import InputError
 
 if TYPE_CHECKING:
     from panelemu.boards.catalog import Board
@@ -46,10 +46,6 @@ Lanes = Annotated[
     int | None,
     typer.Option("--lanes", metavar="2|3", help="Build the LM2512A for this lane count only."),
 ]
-MplMapFile = Annotated[
-    Path | None,
-    typer.Option("--mpl-map", metavar="FILE", help="The order of the LM2512A's bits on its lanes."),
-]
 
 
 def _read_pins(path: Path | str) -> "PinMap":
@@ -67,12 +63,6 @@ def read_board(name: str, pins: Path | None = None) -> "Board":
     else:
         board = catalog.lookup(name)
     return board.with_pins(_read_pins(pins)) if pins else board
-
-
-def _refuse(chip_name: str, options: dict[str, object]) -> None:
-    for option, value in options.items():
-        if value is not None:
-            raise InputError(f"{option} does not apply to the {chip_name.upper()}. Leave it out.")
 
 
 def top_level(
@@ -95,7 +85,7 @@ def top_level(
         from panelemu.boards.gamma_top import GammaTop
         from panelemu.rtl.dac import parts
 
-        _refuse(chip.name, {"--pclk-mhz": pclk_mhz, "--lanes": lanes, "--mpl-map": mpl_map})
+        refuse_unused(chip.name, {"--pclk-mhz": pclk_mhz, "--lanes": lanes, "--mpl-map": mpl_map})
         image = None
         if otp is not None:
             from panelemu.host.formats.otp import read_otp
@@ -108,7 +98,7 @@ def top_level(
     from panelemu.boards.video_top import DEFAULT_PCLK_HZ, VideoTop
     from panelemu.host.formats.mpl_map import read_mpl_map
 
-    _refuse(chip.name, {"--dac": dac, "--otp": otp})
+    refuse_unused(chip.name, {"--dac": dac, "--otp": otp})
     pclk_hz = DEFAULT_PCLK_HZ if pclk_mhz is None else pclk_mhz * 1e6
     return VideoTop(board, pclk_hz=pclk_hz, lanes=lanes, mpl_map=read_mpl_map(mpl_map))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from panelemu.host import target
+from panelemu.host import options, target
 from panelemu.host.output import check_writable, print_json, table, write_bytes, write_text
 from panelemu.host.text import printable
 from panelemu.rtl.errors import InputError, PanelemuError
@@ -28,7 +28,7 @@ def command(
     pins: target.PinsFile = None,
     pclk_mhz: target.PclkMhz = None,
     lanes: target.Lanes = None,
-    mpl_map: target.MplMapFile = None,
+    mpl_map: options.MplMapFile = None,
     output: OutputFolder = Path("build"),
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from panelemu.host import target
+from panelemu.host import options, target
 from panelemu.host.commands.build import OutputFolder, build_into
 from panelemu.host.output import note
 
@@ -18,7 +18,7 @@ def command(
     pins: target.PinsFile = None,
     pclk_mhz: target.PclkMhz = None,
     lanes: target.Lanes = None,
-    mpl_map: target.MplMapFile = None,
+    mpl_map: options.MplMapFile = None,
     output: OutputFolder = Path("build"),
     sram: Annotated[
         bool, typer.Option("--sram", help="Load the FPGA until its power goes, not the flash.")

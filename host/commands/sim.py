@@ -43,11 +43,16 @@ def command(
     from panelemu.host.script import gamma, parser
     from panelemu.host.script.demo import demonstration
     from panelemu.host.script.session import Session
-    from panelemu.rtl.chips import gamma_chip
+    from panelemu.rtl.chips import GammaChip, lookup
     from panelemu.tb.i2c import Bus
 
-    chip = gamma_chip(chip_name)
+    chip = lookup(chip_name)
     supplies = options.given(vs=vs, vsh=vsh, vrefh=vrefh, vrefl=vrefl)
+    if not isinstance(chip, GammaChip):
+        unused = {"--otp": otp, "--save-otp": save_otp, "--eeprom": eeprom, "--plot": plot}
+        options.refuse_unused(chip.name, unused | {f"--{name}": True for name in supplies})
+        options.refuse_unused(chip.name, {"--speed": None if speed == "400k" else speed})
+        return _run_video(script, options.parse_pins(pin), clock_mhz, vcd, as_json)
     setup = options.GammaSetup(
         chip, pins=pin, supplies=supplies, otp=otp, eeprom=eeprom, clock_mhz=clock_mhz
     )
@@ -79,5 +84,31 @@ def command(
         print_json({"chip": chip.name, **session.to_json(), **report.outputs_json(bench)})
     else:
         print(("\n" if steps else "") + report.outputs_table(bench))
+    if session.failures:
+        raise PanelemuError(session.verdict(name))
+
+
+def _run_video(
+    script: Path | None, pins: dict[str, int], clock_mhz: float, vcd: Path | None, as_json: bool
+) -> None:
+    from panelemu.host.script import parser, video
+    from panelemu.host.script.session import Session
+    from panelemu.rtl.chips import LM2512A
+    from panelemu.tb import VideoBench
+
+    name = display_name(script or "demonstration")
+    text = read_text(script, parser.SIZE_LIMIT) if script else video.DEMONSTRATION
+    steps = parser.parse(text, name, LM2512A, video.grammar())
+    check_writable(vcd, inputs=[script])
+    with ExitStack() as files:
+        waveform = files.enter_context(replacing(vcd)) if vcd else None
+        bench = files.enter_context(VideoBench(pins=pins, clock_mhz=clock_mhz, vcd=waveform))
+        session = Session(bench, (lambda text: None) if as_json else print)
+        for step in steps:
+            step(session)
+    if as_json:
+        print_json({"chip": LM2512A.name, **session.to_json(), **video.summary_json(bench)})
+    else:
+        print(("\n" if steps else "") + video.summary(bench))
     if session.failures:
         raise PanelemuError(session.verdict(name))

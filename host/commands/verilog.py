@@ -23,18 +23,25 @@ def command(
             help="How long before SCL's fall a change of SDA may be seen: 40 to 300. [default: 40]",
         ),
     ] = None,
+    mpl_map: options.MplMapFile = None,
 ) -> None:
     """Export a chip as one self-contained Verilog module."""
     from importlib.metadata import version
 
     from panelemu.boards.verilog import export
-    from panelemu.rtl.chips import gamma_chip
+    from panelemu.host.formats.mpl_map import read_mpl_map
+    from panelemu.rtl.chips import LM2512A, GammaChip, lookup
 
-    chip = gamma_chip(chip_name)
-    setup = options.GammaSetup(chip, otp=otp, clock_mhz=clock_mhz)
-    guard = None if guard_ns is None else guard_ns * 1e-9
-    design = chip.design(clock_hz=clock_mhz * 1e6, otp=setup.otp, guard=guard)
-    check_writable(output, inputs=[otp])
+    chip = lookup(chip_name)
+    if isinstance(chip, GammaChip):
+        options.refuse_unused(chip.name, {"--mpl-map": mpl_map})
+        setup = options.GammaSetup(chip, otp=otp, clock_mhz=clock_mhz)
+        guard = None if guard_ns is None else guard_ns * 1e-9
+        design = chip.design(clock_hz=clock_mhz * 1e6, otp=setup.otp, guard=guard)
+    else:
+        options.refuse_unused(chip.name, {"--otp": otp, "--guard-ns": guard_ns})
+        design = LM2512A.design(clock_hz=clock_mhz * 1e6, mpl_map=read_mpl_map(mpl_map))
+    check_writable(output, inputs=[otp, mpl_map])
     header = (
         f"// {chip.name.upper()}: {chip.summary}.\n"
         f"// Made by panelemu {version('panelemu')} for a clk of {clock_mhz:g} MHz.\n"

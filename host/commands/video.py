@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
+from panelemu.host.options import MplMapFile
 from panelemu.host.output import check_writable, note, print_json, replacing
-from panelemu.host.target import MplMapFile
 from panelemu.host.text import printable
 from panelemu.rtl.errors import InputError, PanelemuError
 
