@@ -14,7 +14,7 @@ def export(design: Design) -> str:
         # Whole `proc`, so that the text has continuous assignments, which every simulator
         # evaluates at time zero, in place of `always @*` blocks, which some do not.
         "proc -norom",
-        "flatten -noscopename",
+        "flatten -noscopeinfo",
         "opt -purge -nosdff -nodffe",
         "memory_collect",
         "write_verilog -noattr -noparallelcase design.v",
@@ -25,9 +25,6 @@ def export(design: Design) -> str:
         tools.yosys(script, folder)
 
     folder = tools.cached("verilog", [design.rtlil, tools.version("yosys"), *script], make)
+    _banner, _, text = (folder / "design.v").read_text(encoding="utf-8").partition("\n")
     # Yosys leaves operands to be widened by Verilog's rules, and Verilator stops at that.
-    return (
-        "/* verilator lint_off WIDTH */\n"
-        + (folder / "design.v").read_text(encoding="utf-8")
-        + "/* verilator lint_on WIDTH */\n"
-    )
+    return f"/* verilator lint_off WIDTH */{text}/* verilator lint_on WIDTH */\n"

@@ -104,11 +104,11 @@ class GammaSetup:
         if otp is not None:
             from panelemu.host.formats.otp import load_otp
 
-            self.otp = load_otp(otp, chip)
+            self.otp = load_otp(otp, chip, supplies=self.supplies)
         if eeprom is not None:
             from panelemu.host.formats.eeprom import load_eeprom
 
-            image = load_eeprom(eeprom)
+            image = load_eeprom(eeprom, chip, pins=self.pins, supplies=self.supplies)
             try:
                 part = smallest_part(len(image), two_address_bytes=bool(self.pins["ea0"]))
             except InputError as error:

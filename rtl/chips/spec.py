@@ -16,7 +16,7 @@ FULL_SCALE = 1 << CODE_BITS
 
 @dataclass(frozen=True)
 class Pin:
-    """A digital input. `default` is its level in a bench, and on a board with nothing wired."""
+    """A digital input. `default` is its level in a bench unless it is set."""
 
     name: str
     meaning: str

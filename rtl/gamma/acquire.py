@@ -121,7 +121,9 @@ class OtpUnit(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.memory = memory = self.memory
+        # The service port works while the chip has no power, and no word is lost to a reset.
+        memory = self.memory
+        m.submodules.memory = ResetInserter(self.reset & ~self.service.valid)(memory)
         wiring.connect(m, wiring.flipped(self.service), memory.service)
         job, loaded, store = memory.job, memory.loaded, self.store.payload
 

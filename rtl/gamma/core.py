@@ -56,7 +56,7 @@ class GammaCore(wiring.Component):
     """A gamma chip in the `sync` domain. All inputs but those of `otp` may be asynchronous.
 
     `rst` is high while the chip has no power. Leave the domain's own reset out of it, as OTP
-    contents and the view of the bus outlast a loss of power. `sda_oe` pulls SDA low. `dac` has
+    contents outlast a loss of power. `sda_oe` pulls SDA low. `dac` has
     10 bits for each channel, the first lowest.
     """
 
@@ -106,6 +106,7 @@ class GammaCore(wiring.Component):
             conditions.scl_i.eq(self.scl_i),
             conditions.sda_i.eq(self.sda_i),
             conditions.hs.eq(target.hs),
+            conditions.reset.eq(off),
             target.bus.eq(bus),
             target.address.eq(ADDRESS | pins.a0),
             probe.start.eq(bus.start),

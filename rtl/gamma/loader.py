@@ -29,9 +29,9 @@ class EepromLoader(wiring.Component):
     """Drives a `Controller` through one download for each strobe of `start`, which takes `ea0`
     and `ea1`. `running` is high until it has `failed`, or `done` has strobed.
 
-    The download is one transfer: a random read of each bank, and then the device's address
-    once more. A device that has gone reads as 0xFF, and only that last address shows it.
-    The words are staged, and go to `store` after the controller has `finished`.
+    The download is one random read, which runs over any gap between the banks. A device that has
+    gone reads as 0xFF, so if that is the last byte, the device must acknowledge its address once
+    more. The words are staged, and go to `store` only then.
     """
 
     start: In(1)
@@ -54,20 +54,21 @@ class EepromLoader(wiring.Component):
         layout, command, step = self._layout, self.command.payload, self.command.ready
 
         wide, offset, bank = Signal(), Signal(), Signal()
-        channel = Signal(range(layout.channels))
-        last_channel = Signal()
-        m.d.sync += last_channel.eq(channel == layout.channels - 1)
+        strides = [(second - first) // 2 for first, second in layout.starts]
+        channel = Signal(range(max(strides)))
+        bank_ends, read_ends = Signal(), Signal()
+        m.d.sync += [
+            bank_ends.eq(channel == Mux(offset, strides[1] - 1, strides[0] - 1)),
+            read_ends.eq(bank & (channel == layout.channels - 1)),
+        ]
 
         word = Signal(16)
-        with m.Switch(Cat(bank, offset)):
-            for index, start in enumerate(start for pair in layout.starts for start in pair):
-                with m.Case(index):
-                    m.d.comb += word.eq(start)
+        m.d.comb += word.eq(Mux(offset, layout.starts[1][0], layout.starts[0][0]))
         device = (layout.device | Mux(wide, 0, word[8:11]))[:7]
 
-        m.submodules.stage = stage = Memory(shape=CODE_BITS, depth=2 * layout.channels, init=[])
+        m.submodules.stage = stage = Memory(shape=CODE_BITS, depth=2 * max(strides), init=[])
         writer, reader = stage.write_port(), stage.read_port()
-        high = Signal(CODE_BITS - 8)
+        high, doubtful = Signal(CODE_BITS - 8), Signal()
         copied = Signal(range(stage.depth))
         m.d.comb += [
             writer.addr.eq(Cat(bank, channel)),
@@ -114,23 +115,26 @@ class EepromLoader(wiring.Component):
                 send(Op.READ, 0, "LOW_BYTE")
                 m.d.sync += high.eq(self.rx)
             with m.State("LOW_BYTE"):
-                send(Mux(last_channel, Op.READ_LAST, Op.READ), 0, "HIGH_BYTE")
+                send(Mux(read_ends, Op.READ_LAST, Op.READ), 0, "HIGH_BYTE")
                 m.d.comb += writer.en.eq(step)
-                with m.If(step & ~last_channel):
-                    m.d.sync += channel.eq(channel + 1)
-                with m.Elif(step & ~bank):
+                m.d.sync += doubtful.eq(self.rx.all())
+                with m.If(step & read_ends):
+                    m.next = "STOP"
+                with m.Elif(step & bank_ends):
                     m.d.sync += [channel.eq(0), bank.eq(1)]
-                    m.next = "SELECT"
                 with m.Elif(step):
-                    m.next = "CONFIRM"
-            with m.State("CONFIRM"):
-                send(Op.ADDRESS, Cat(0, device), "STOP")
+                    m.d.sync += channel.eq(channel + 1)
             with m.State("STOP"):
                 send(Op.STOP, 0)
-                with m.If(self.finished):
+                with m.If(self.finished & doubtful):
+                    m.d.sync += [doubtful.eq(0), self.command.valid.eq(1)]
+                    m.next = "CONFIRM"
+                with m.Elif(self.finished):
                     m.next = "COMMIT"
+            with m.State("CONFIRM"):
+                send(Op.ADDRESS, Cat(0, device), "STOP")
             with m.State("COMMIT"):
-                last = copied == stage.depth - 1
+                last = copied == 2 * layout.channels - 1
                 m.d.sync += [
                     copied.eq(copied + 1),
                     self.store.valid.eq(1),

@@ -57,7 +57,7 @@ class Place(data.Struct):
 
 
 class OtpMemory(wiring.Component):
-    """Holds `image`, or blank words. Keep it out of the chip's reset.
+    """Holds `image`, or blank words. A reset leaves them as they are.
 
     A job is taken when the last has ended. Its words come out one a cycle, in `code` while
     `loaded.valid` is high, and `cancel` drops those that are left. `wear` is the count of writes,

@@ -33,14 +33,15 @@ class BusConditions(wiring.Component):
     A change of SDA is a START or STOP only well inside a high phase of SCL, so that data which
     changes with either edge is not mistaken for one. `guard` is how long before SCL's fall such
     data may be seen. A guard above the usual 40 ns applies within Standard and Fast transfers
-    only, where a repeated START must then be held that much longer.
+    only. A repeated START, or the first after a reset, must then be held for longer than that.
 
-    Keep this block out of the chip's reset: it then knows the bus when the chip wakes.
+    During `reset` the filters go on following the lines, so that its end invents no condition.
     """
 
     scl_i: In(1)
     sda_i: In(1)
     hs: In(1)
+    reset: In(1)
     bus: Out(BusEvents)
 
     def __init__(self, *, clock_hz: float, guard: float = GUARD) -> None:
@@ -56,8 +57,8 @@ class BusConditions(wiring.Component):
         m.d.comb += [
             scl.i.eq(self.scl_i),
             sda.i.eq(self.sda_i),
-            scl.hs.eq(self.hs),
-            sda.hs.eq(self.hs),
+            scl.hs.eq(self.hs | self.reset),
+            sda.hs.eq(self.hs | self.reset),
             bus.scl.eq(scl.level),
             bus.sda.eq(sda.level),
             bus.falling.eq(scl.level & scl.changing),
@@ -68,13 +69,13 @@ class BusConditions(wiring.Component):
         held = timer == timing.hold - 1
         if timing.long_hold > timing.hold:
             in_transfer = Signal()
-            with m.If(bus.start | bus.fall | bus.stop):
-                m.d.sync += in_transfer.eq(~bus.stop)
+            with m.If(bus.start | bus.stop | self.reset):
+                m.d.sync += in_transfer.eq(~bus.stop | self.reset)
             held = Mux(in_transfer & ~self.hs, timer == timing.long_hold - 1, held)
 
         settled = Signal()
         m.d.sync += timer.eq(0)
-        with m.If(~bus.scl):
+        with m.If(~bus.scl | self.reset):
             m.d.sync += settled.eq(0)
         with m.Elif(~settled):
             m.d.sync += bus.bit.eq(sda.level ^ sda.changing)

@@ -174,7 +174,8 @@ class Controller(wiring.Component):
 
             with m.State("DECIDE"):
                 with m.If(clock == _Clock.STOP):
-                    leave(~aborting & ~refused)
+                    m.d.sync += self.sda_oe.eq(0)
+                    begin("STOPPED")
                 with m.Elif(clock == _Clock.START):
                     with m.If(outdone | ~bus.scl):
                         leave()
@@ -194,4 +195,9 @@ class Controller(wiring.Component):
                         ]
                     with m.Else():
                         m.d.sync += [slot.eq(slot + 1), self.rx.eq(Cat(bus.bit, self.rx))]
+
+            # Let the STOP come back through the filters, so that the bus reads as free again.
+            with m.State("STOPPED"):
+                with m.If(half):
+                    leave(~aborting & ~refused)
         return m

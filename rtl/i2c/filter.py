@@ -61,7 +61,8 @@ class LineFilter(wiring.Component):
         waited = Signal(range(timing.steady - 1))
         ripe = Signal()
         m.d.comb += self.changing.eq(differs & (ripe | self.hs))
-        m.d.sync += self.level.eq(self.level ^ self.changing)
+        with m.If(ripe | self.hs):
+            m.d.sync += self.level.eq(vote)
         with m.If(differs & ~ripe & ~self.hs):
             m.d.sync += [waited.eq(waited + 1), ripe.eq(waited == timing.steady - 2)]
         with m.Else():

@@ -47,6 +47,12 @@ class Read:
         if self.length < 0:
             raise InputError(f"cannot read {self.length} bytes")
 
+    def receive(self, host: Host) -> bytes:
+        """Clock the data in. A target that has acknowledged a read is already sending, so it
+        takes one refused byte to get SDA back, even where none is wanted."""
+        data = [host.read_byte(True) for _ in range(self.length - 1)]
+        return bytes([*data, host.read_byte(False)][: self.length])
+
 
 class Nack(PanelemuError):
     """Nobody acknowledged data byte number `byte` of message number `message`, both from 0.
@@ -131,10 +137,7 @@ class Bus:
                     host.stop()
                     raise Nack(message.address, index, None if place < 0 else place, reads)
             if isinstance(message, Read):
-                # A target that has acknowledged a read is already sending: it takes one refused
-                # byte to get SDA back, even where none is wanted.
-                data = [host.read_byte(True) for _ in range(message.length - 1)]
-                reads.append(bytes([*data, host.read_byte(False)][: message.length]))
+                reads.append(message.receive(host))
         host.stop()
         return reads
 
