@@ -16,12 +16,16 @@ from panelemu.rtl.errors import PanelemuError
 COMMANDS = [
     "chips",
     "sim",
+    "image",
     "video",
+    "exec",
     "verilog",
     "boards",
     "build",
     "pins",
     "flash",
+    "monitor",
+    "otp",
 ]
 
 

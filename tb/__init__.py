@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from panelemu.rtl.errors import InputError, PanelemuError
     from panelemu.tb.gamma import GammaBench
     from panelemu.tb.i2c import Bus, BusStuck, Eeprom, Nack, Read, Timing, Write
+    from panelemu.tb.linux.smbus import SMBus, i2c_msg
     from panelemu.tb.video.bench import VideoBench
 
 _HOMES = {
     "panelemu.rtl.errors": ["InputError", "PanelemuError"],
     "panelemu.tb.gamma": ["GammaBench"],
     "panelemu.tb.i2c": ["Bus", "BusStuck", "Eeprom", "Nack", "Read", "Timing", "Write"],
+    "panelemu.tb.linux.smbus": ["SMBus", "i2c_msg"],
     "panelemu.tb.video.bench": ["VideoBench"],
 }
 __all__ = [
@@ -27,9 +29,11 @@ __all__ = [
     "Nack",
     "PanelemuError",
     "Read",
+    "SMBus",
     "Timing",
     "VideoBench",
     "Write",
+    "i2c_msg",
 ]
 
 
