@@ -1,0 +1,51 @@
+"""A state machine with a flip-flop for each state."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from amaranth import Module, Signal
+
+
+class OneHot:
+    """Stands in for `m.FSM()` in the `sync` domain, and begins in the state `first`.
+
+    Amaranth numbers its states, and Yosys does not recode a register that has an initial value.
+    Decoding the number costs two levels of logic on every path, which a UP5K cannot spare.
+    """
+
+    def __init__(self, m: Module, first: str) -> None:
+        self._m, self._first, self._current = m, first, first
+        self._states: dict[str, tuple[Signal, Signal, Signal]] = {}
+        self._defined: set[str] = set()
+
+    def _signals(self, name: str) -> tuple[Signal, Signal, Signal]:
+        """Whether the machine is in the state, enters it, and leaves it."""
+        if name not in self._states:
+            label = name.replace(" ", "_")
+            self._states[name] = (
+                Signal(name=f"in_{label}", init=name == self._first),
+                Signal(name=f"enter_{label}"),
+                Signal(name=f"leave_{label}"),
+            )
+        return self._states[name]
+
+    @contextmanager
+    def state(self, name: str) -> Iterator[None]:
+        """The statements of the block apply in the state `name`."""
+        self._current = name
+        self._defined.add(name)
+        with self._m.If(self._signals(name)[0]):
+            yield
+
+    def goto(self, name: str) -> None:
+        """Be in `name` from the next cycle. Only one `goto` may apply at a time."""
+        self._m.d.comb += [self._signals(self._current)[2].eq(1), self._signals(name)[1].eq(1)]
+
+    def __enter__(self) -> "OneHot":
+        return self
+
+    def __exit__(self, error: object, *details: object) -> None:
+        if error is None and (missing := self._states.keys() - self._defined):
+            raise NameError(f"states that are used but not defined: {sorted(missing)}")
+        for active, enter, leave in self._states.values():
+            self._m.d.sync += active.eq(enter | active & ~leave)

@@ -1,0 +1,210 @@
+"""One record of the journal: its format, and reading, checking and writing it."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import data, memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from panelemu.rtl.storage.checksum import CHECKSUM_BYTES, Checksum
+from panelemu.rtl.storage.flash import PAGE_BYTES, SECTOR_BYTES, Transfer
+from panelemu.rtl.storage.fsm import OneHot
+from panelemu.rtl.storage.image import ImagePass
+
+MAGIC = b"POTP"
+VERSION = 1
+NAME_BYTES = 8
+LAP_BITS = 2
+# A record takes one page, and the journal is a ring of two sectors.
+SLOTS = 2 * SECTOR_BYTES // PAGE_BYTES
+
+
+class Field(data.Struct):
+    """What one byte of a page is for, and its value if that is fixed."""
+
+    template: 8
+    magic: 1
+    signature: 1
+    lap: 1
+    image: 1
+    checksum: 1
+    padding: 1
+    last: 1
+
+
+def _fields(name: str, image_bytes: int) -> list[dict[str, int]]:
+    identity = bytes([VERSION]) + name.upper().encode().ljust(NAME_BYTES)
+    fields = [{"template": byte, "signature": 1, "magic": 1} for byte in MAGIC]
+    fields += [{"template": byte, "signature": 1} for byte in identity]
+    fields += [{"lap": 1}] + [{"image": 1}] * image_bytes + [{"checksum": 1}] * CHECKSUM_BYTES
+    if len(name) > NAME_BYTES or len(fields) >= PAGE_BYTES:
+        raise ValueError(f"the name {name!r} or an image of {image_bytes} bytes is too long")
+    fields += [{"padding": 1}] * (PAGE_BYTES - len(fields))
+    return [*fields[:-1], {"padding": 1, "last": 1}]
+
+
+class Job(data.Struct):
+    """What to do with a slot. With no bit set: check that it is an intact record of the lap."""
+
+    restore: 1  # check it and, if it is good, put its image in the OTP
+    inspect: 1  # check that it is blank; slot 0 may hold any part of the signature
+    program: 1  # take the OTP's image and program it as a record
+    claim: 1  # with `program`: only the signature
+
+
+class Records(wiring.Component):
+    """Does a `job` on the page that `flash` points to.
+
+    Strobe `start`, and hold the other inputs until the strobe `done`; `good` and `found_lap` are
+    valid from then. With `any_lap` a record of every lap is good. A read stops at the first byte
+    that is wrong. `saw_magic` and `saw_signature` stay high once any page began with one.
+
+    An image goes from the flash to the OTP through a buffer, so the bytes used are those checked.
+    """
+
+    start: In(1)
+    job: In(Job)
+    first_slot: In(1)
+    lap: In(LAP_BITS)
+    any_lap: In(1)
+    done: Out(1)
+    good: Out(1)
+    found_lap: Out(LAP_BITS)
+    saw_magic: Out(1)
+    saw_signature: Out(1)
+    image: Out(ImagePass)
+    flash: Out(Transfer)
+
+    def __init__(self, *, name: str, image_bytes: int) -> None:
+        self._fields = _fields(name, image_bytes)
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        flash, image = self.flash, self.image
+        m.submodules.checksum = checksum = Checksum()
+        m.submodules.fields = fields = memory.Memory(
+            shape=Field, depth=PAGE_BYTES, init=self._fields, attrs={"ram_style": "block"}
+        )
+        m.submodules.buffer = buffer = memory.Memory(
+            shape=8, depth=PAGE_BYTES, init=[], attrs={"ram_style": "block", "no_rw_check": 1}
+        )
+        describe, load, store = fields.read_port(), buffer.read_port(), buffer.write_port()
+        index, field = Signal(range(PAGE_BYTES)), describe.data
+        m.d.comb += [port.addr.eq(index) for port in (describe, load, store)]
+
+        job = self.job
+        image_start = self._fields.index({"image": 1})
+
+        advance, rewind, seek_image = Signal(), Signal(), Signal()
+        with m.If(rewind | seek_image):
+            m.d.sync += index.eq(Mux(rewind, 0, image_start))
+        with m.Elif(advance):
+            m.d.sync += index.eq(index + 1)
+        strobes = [advance, rewind, seek_image, store.en, checksum.feed, flash.read, flash.program]
+        m.d.sync += [strobe.eq(0) for strobe in (*strobes, self.done)]
+        with m.If(image.done):
+            m.d.sync += image.request.eq(0)
+
+        # The byte to send, and then the byte received.
+        byte, ending = Signal(8), flash.steps.payload.end
+        appending = Signal()
+        m.d.comb += [
+            store.data.eq(byte),
+            flash.steps.payload.data.eq(byte),
+            checksum.data.eq(Mux(appending, ~byte, byte)),
+            checksum.clear.eq(rewind),
+            image.w.payload.eq(load.data),
+            image.write.eq(~job.program),
+        ]
+        outgoing, erased, of_lap = Signal(8), Signal(), Signal()
+        as_template, covers_template = Signal(), Signal()
+        m.d.sync += [
+            appending.eq(job.program & field.checksum),
+            outgoing.eq(
+                Mux(field.checksum, checksum.trailer, Mux(field.image, load.data, field.template))
+                | Mux(field.lap, self.lap, 0)
+            ),
+            as_template.eq(byte == field.template),
+            covers_template.eq((byte | ~field.template).all()),
+            erased.eq(byte.all()),
+            of_lap.eq(self.any_lap | (byte[:LAP_BITS] == self.lap)),
+        ]
+        wrong = Mux(
+            job.inspect,
+            ~erased & ~(self.first_slot & field.signature & covers_template),
+            field.signature & ~as_template | field.lap & ~of_lap,
+        )
+
+        with OneHot(m, "idle") as fsm:
+            with fsm.state("idle"), m.If(self.start):
+                m.d.sync += [self.good.eq(1), ending.eq(0)]
+                with m.If(job.program & ~job.claim):
+                    m.d.sync += [seek_image.eq(1), image.request.eq(1)]
+                fsm.goto("capture")
+            with fsm.state("capture"):
+                m.d.comb += image.r.ready.eq(1)
+                m.d.sync += [
+                    byte.eq(image.r.payload),
+                    store.en.eq(image.r.valid),
+                    advance.eq(image.r.valid),
+                ]
+                with m.If(~image.request):
+                    m.d.sync += [
+                        rewind.eq(1),
+                        flash.read.eq(~job.program),
+                        flash.program.eq(job.program),
+                    ]
+                    fsm.goto("move")
+
+            # A new index takes a cycle each to reach the memories, leave them and reach `outgoing`.
+            with fsm.state("move"):
+                fsm.goto("fetch")
+            with fsm.state("fetch"):
+                fsm.goto("select")
+            with fsm.state("select"):
+                with m.If(~self.good | field.padding & ~job.inspect | job.claim & ~field.signature):
+                    m.d.sync += ending.eq(1)
+                fsm.goto("prepare")
+            with fsm.state("prepare"):
+                m.d.sync += [byte.eq(outgoing), checksum.feed.eq(job.program)]
+                fsm.goto("exchange")
+            with fsm.state("exchange"):
+                m.d.comb += flash.steps.valid.eq(1)
+                with m.If(flash.steps.ready):
+                    m.d.sync += byte.eq(flash.received)
+                    with m.If(ending):
+                        fsm.goto("close")
+                    with m.Else():
+                        fsm.goto("compare")
+            with fsm.state("compare"):
+                m.d.sync += [checksum.feed.eq(~job.program), store.en.eq(job.restore)]
+                fsm.goto("judge")
+            with fsm.state("judge"):
+                m.d.sync += [
+                    advance.eq(1),
+                    ending.eq(field.last),
+                    self.good.eq(job.program | ~wrong),
+                ]
+                with m.If(job.restore & field.signature & ~field.magic):
+                    m.d.sync += self.saw_magic.eq(1)
+                with m.If(job.restore & field.lap):
+                    m.d.sync += [self.saw_signature.eq(1), self.found_lap.eq(byte)]
+                fsm.goto("move")
+
+            with fsm.state("close"), m.If(flash.done):
+                m.d.sync += self.good.eq(self.good & (job.inspect | checksum.intact))
+                with m.If(job.restore & self.good & checksum.intact):
+                    m.d.sync += [seek_image.eq(1), image.request.eq(1)]
+                fsm.goto("restore move")
+            with fsm.state("restore move"):
+                fsm.goto("restore fetch")
+            with fsm.state("restore fetch"):
+                fsm.goto("restore")
+            with fsm.state("restore"):
+                m.d.comb += image.w.valid.eq(image.request)
+                with m.If(image.w.ready):
+                    m.d.sync += advance.eq(1)
+                    fsm.goto("restore move")
+                with m.Elif(~image.request):
+                    m.d.sync += self.done.eq(1)
+                    fsm.goto("idle")
+        return m
