@@ -1,0 +1,72 @@
+"""Follows a board, and shows what it does."""
+
+import json
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from panelemu.host.monitor import view
+from panelemu.host.monitor.client import Asker, Board, Restarted
+from panelemu.host.output import note
+
+# Seconds between looks at a board whose bus is quiet.
+INTERVAL = 0.02
+
+# Takes one thing to show, as text and as JSON.
+Show = Callable[[str, dict[str, Any]], None]
+
+
+@contextmanager
+def display(*, as_json: bool, live: bool) -> Iterator[Show]:
+    """Prints a line of JSON, or the text. With `live`, on a terminal, the status stays below the
+    log and is redrawn in place.
+    """
+    console = Console()
+    if as_json or not (live and console.is_terminal and not console.is_dumb_terminal):
+        yield lambda text, value: print(json.dumps(value) if as_json else text, flush=True)
+        return
+    with Live(console=console, refresh_per_second=10) as screen:
+
+        def show(text: str, value: dict[str, Any]) -> None:
+            if value["type"] == "status":
+                screen.update(Text("\n" + text))
+            else:
+                console.print(Text(text, style="yellow" if value.get("warnings") else ""))
+
+        yield show
+
+
+def follow(link: Asker, show: Show, supplies: Mapping[str, float], *, once: bool) -> None:
+    """Show the board, then its log and each new status, until Ctrl-C or only `once`."""
+    with suppress(KeyboardInterrupt):
+        while True:
+            try:
+                return _follow(Board(link), show, supplies, once)
+            except Restarted:
+                note("The board has restarted.")
+
+
+def _follow(board: Board, show: Show, given: Mapping[str, float], once: bool) -> None:
+    supplies = board.chip.supply_volts(given)
+    show(view.board_text(board), view.board_json(board))
+    shown = None
+    while True:
+        entries = board.read_log()
+        if once:
+            # Reading again marks the first batch as delivered, and brings any count of drops.
+            entries += [*board.read_log(), *board.traffic.flush()]
+        for entry in entries:
+            show(str(entry), view.entry_json(entry))
+        status = board.settled_status() if once else board.status()
+        if (value := view.status_json(board, status, supplies)) != shown:
+            shown = value
+            show(view.status_text(board, status, supplies), value)
+        if once:
+            return
+        if not entries:
+            time.sleep(INTERVAL)

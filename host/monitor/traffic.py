@@ -1,0 +1,154 @@
+"""Puts the words of the board's log together as transfers."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from panelemu.rtl.monitor.protocol import GAP_BITS, Event, Kind
+
+# A transfer that never stops is given out in pieces of this many events.
+PIECE_LIMIT = 4096
+
+WARNINGS = {
+    "refused": "refused pointer or data",
+    "half_word": "half a word",
+    "otp_blocked": "OTP worn out or locked",
+    "while_programming": "traffic while programming OTP",
+}
+
+
+@dataclass
+class Message:
+    """From one START to the next, or to the STOP.
+
+    `address` is None if the message's beginning was dropped. `acks` has one entry for each byte of
+    `data`. `cut_short` says that some bits of a further byte were sent.
+    """
+
+    address: int | None = None
+    read: bool = False
+    address_acked: bool = False
+    hs: bool = False
+    data: list[int] = field(default_factory=list)
+    acks: list[bool] = field(default_factory=list)
+    cut_short: bool = False
+
+    def __str__(self) -> str:
+        words = [f"{byte:#04x}" for byte in self.data]
+        if self.address is None:
+            words.insert(0, "...")
+        elif self.address >> 2 == 1:
+            words.insert(0, "hs")
+        else:
+            head = [f"{'r' if self.read else 'w'}{len(self.data)}@{self.address:#04x}"]
+            if not self.address_acked:
+                head.append("NACK")
+            if self.read and words:
+                head.append("->")
+            elif not self.read:
+                words = [
+                    word + " NACK" * (not ack) for word, ack in zip(words, self.acks, strict=True)
+                ]
+            words = head + words
+        return " ".join(words + ["(part of a byte)"] * self.cut_short)
+
+
+@dataclass
+class Transfer:
+    """From a START to its STOP. It is `complete` if the log had both, and all between them."""
+
+    messages: list[Message] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    complete: bool = True
+
+    def __str__(self) -> str:
+        text = " ".join(map(str, self.messages)) or "(no bytes)"
+        text += "" if self.complete else " (incomplete)"
+        return text + "".join(f"  warning: {WARNINGS[name]}" for name in self.warnings)
+
+
+@dataclass
+class Dropped:
+    """`events` (bytes, STARTs and STOPs) that found the queue full, or `at_least` so many."""
+
+    events: int
+    at_least: bool
+
+    def __str__(self) -> str:
+        return f"({'at least ' * self.at_least}{self.events} bus events dropped)"
+
+
+@dataclass
+class Power:
+    """The emulated chip's supply came or went."""
+
+    on: bool
+
+    def __str__(self) -> str:
+        return f"(power {'on' if self.on else 'off'})"
+
+
+Entry = Transfer | Dropped | Power
+
+
+class Decoder:
+    """Takes the log in pieces of any size. `dropped` is the sum of all its gaps."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._open: Transfer | None = None
+        self._events = 0
+        self._expects_address = False
+        self._gap_low = 0
+
+    def feed(self, words: Iterable[int]) -> Iterator[Entry]:
+        """The entries that `words` complete."""
+        for word in words:
+            event, half = Event.from_bits(word), word & (1 << GAP_BITS) - 1
+            if event.kind == Kind.GAP_LOW:
+                self._gap_low = half
+            elif event.kind == Kind.GAP_HIGH:
+                yield from self.flush()
+                count = half << GAP_BITS | self._gap_low
+                self.dropped += count
+                yield Dropped(count, at_least=bool(half >> GAP_BITS - 1))
+            elif event.kind in (Kind.POWER_ON, Kind.POWER_OFF):
+                yield from self.flush()
+                yield Power(event.kind == Kind.POWER_ON)
+            else:
+                yield from self._add(event)
+
+    def flush(self) -> Iterator[Transfer]:
+        """The transfer that has not stopped yet, if there is one."""
+        transfer, self._open = self._open, None
+        self._events, self._expects_address = 0, False
+        if transfer is not None:
+            transfer.complete = False
+            yield transfer
+
+    def _add(self, event: Any) -> Iterator[Transfer]:
+        transfer = self._open = self._open or Transfer(complete=event.kind == Kind.START)
+        messages = transfer.messages
+        transfer.warnings += [
+            name for name in WARNINGS if event.warnings[name] and name not in transfer.warnings
+        ]
+        if event.kind in (Kind.START, Kind.STOP):
+            if event.data & 1:
+                if self._expects_address or not messages:
+                    messages.append(Message())
+                messages[-1].cut_short = True
+        elif self._expects_address:
+            acked = event.kind == Kind.ACKED
+            messages.append(Message(event.data >> 1, bool(event.data & 1), acked, bool(event.hs)))
+        else:
+            if not messages:
+                messages.append(Message(hs=bool(event.hs)))
+            messages[-1].data.append(event.data)
+            messages[-1].acks.append(event.kind == Kind.ACKED)
+        self._expects_address = event.kind == Kind.START
+        self._events += 1
+        if event.kind == Kind.STOP:
+            self._open, self._events = None, 0
+            yield transfer
+        elif self._events >= PIECE_LIMIT and not self._expects_address:
+            yield from self.flush()

@@ -1,0 +1,164 @@
+"""Frames on the serial line: a payload and its CRC-32, in SLIP (RFC 1055)."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.hdl import ValueLike
+from amaranth.lib import memory, stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import bits_for
+
+from panelemu.rtl.monitor.uart import UartReceiver, UartTransmitter
+from panelemu.rtl.storage.checksum import CHECKSUM_BYTES, Checksum
+from panelemu.rtl.storage.fsm import OneHot
+
+END, ESC, ESC_END, ESC_ESC = 0xC0, 0xDB, 0xDC, 0xDD
+
+
+class FrameReceiver(wiring.Component):
+    """Holds a frame back until it has come whole and intact.
+
+    Then `valid` is high, `length` counts the bytes with the checksum's, and `o` gives them, until
+    a strobe of `release`. A frame that begins before that is lost. So is one of more than
+    `capacity` bytes, which is enough for a payload of `longest`.
+    """
+
+    def __init__(self, *, clock_hz: float, baud: int, longest: int) -> None:
+        self._uart = UartReceiver(clock_hz=clock_hz, baud=baud)
+        self.capacity = (1 << bits_for(longest + CHECKSUM_BYTES)) - 1
+        super().__init__(
+            {
+                "rx": In(1, init=1),
+                "valid": Out(1),
+                "length": Out(range(self.capacity + 1)),
+                "o": Out(stream.Signature(8)),
+                "release": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.uart = uart = self._uart
+        m.d.comb += uart.rx.eq(self.rx)
+        m.submodules.checksum = checksum = Checksum()
+        m.submodules.buffer = buffer = memory.Memory(
+            shape=8,
+            depth=self.capacity + 1,
+            init=[],
+            attrs={"ram_style": "block", "no_rw_check": 1},
+        )
+        store, load = buffer.write_port(), buffer.read_port()
+
+        got, is_end, is_esc, is_code = Signal(), Signal(), Signal(), Signal()
+        escaped, spoiled, byte, raw = Signal(), Signal(), Signal(8), uart.o.payload
+        m.d.sync += got.eq(uart.o.valid)
+        with m.If(uart.o.valid):
+            m.d.sync += [
+                is_end.eq(raw == END),
+                is_esc.eq(raw == ESC),
+                is_code.eq(raw.matches(ESC_END, ESC_ESC)),
+                byte.eq(Mux(escaped, Mux(raw[0] == ESC_END & 1, END, ESC), raw)),
+            ]
+
+        m.d.comb += [
+            store.addr.eq(self.length),
+            store.data.eq(byte),
+            checksum.data.eq(byte),
+            checksum.feed.eq(store.en),
+        ]
+        m.d.sync += [store.en.eq(0), checksum.clear.eq(0)]
+        with m.If(store.en):
+            m.d.sync += [self.length.eq(self.length + 1), spoiled.eq(spoiled | self.length.all())]
+        with m.If(got & is_end):
+            m.d.sync += [escaped.eq(0), spoiled.eq(0), checksum.clear.eq(1)]
+            with m.If(~spoiled & ~escaped & checksum.intact):
+                m.d.sync += self.valid.eq(1)
+        with m.Elif(got):
+            m.d.sync += [escaped.eq(is_esc), store.en.eq(~is_esc & ~self.valid)]
+            with m.If(self.valid | escaped & ~is_code):
+                m.d.sync += spoiled.eq(1)
+        with m.If(checksum.clear & ~self.valid | self.release):
+            m.d.sync += [self.valid.eq(0), self.length.eq(0)]
+
+        taken = self.o.valid & self.o.ready
+        m.d.comb += self.o.payload.eq(load.data)
+        m.d.sync += self.o.valid.eq(self.valid & ~taken & ~self.release)
+        with m.If(~self.valid):
+            m.d.sync += load.addr.eq(0)
+        with m.Elif(taken):
+            m.d.sync += load.addr.eq(load.addr + 1)
+        return m
+
+
+class FrameSender(wiring.Component):
+    """Sends the bytes of `i` as one frame, which ends once `close` is high and `i` is not valid.
+
+    `closed` strobes when it has all been handed to the serial port.
+    """
+
+    i: In(stream.Signature(8))
+    close: In(1)
+    closed: Out(1)
+    tx: Out(1, init=1)
+
+    def __init__(self, *, clock_hz: float, baud: int) -> None:
+        self._uart = UartTransmitter(clock_hz=clock_hz, baud=baud)
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.uart = uart = self._uart
+        m.submodules.checksum = checksum = Checksum()
+        m.d.comb += self.tx.eq(uart.tx)
+
+        byte, is_end, is_esc = Signal(8), Signal(), Signal()
+        appending, appended = Signal(), Signal(range(CHECKSUM_BYTES + 1))
+        m.d.comb += checksum.data.eq(Mux(appending, ~byte, byte))
+        m.d.sync += [is_end.eq(byte == END), is_esc.eq(byte == ESC)]
+        m.d.sync += [checksum.feed.eq(0), self.i.ready.eq(0), self.closed.eq(0)]
+
+        def send(state: str, value: ValueLike, then: str) -> None:
+            with fsm.state(state):
+                m.d.sync += uart.i.payload.eq(value)
+                with m.If(line_free):
+                    m.d.sync += uart.i.valid.eq(1)
+                    fsm.goto(then)
+
+        # Each byte waits for the last to leave, which gives the checksum all the time it needs.
+        line_free = uart.i.ready & ~uart.i.valid
+        m.d.sync += uart.i.valid.eq(0)
+        with OneHot(m, "idle") as fsm:
+            with fsm.state("idle"):
+                m.d.comb += checksum.clear.eq(1)
+                m.d.sync += [appending.eq(0), appended.eq(0)]
+                with m.If(self.i.valid):
+                    fsm.goto("open")
+            send("open", END, "wait")
+            with fsm.state("wait"), m.If(line_free):
+                fsm.goto("next")
+            with fsm.state("next"):
+                m.d.sync += byte.eq(Mux(appending, checksum.trailer, self.i.payload))
+                with m.If(appended == CHECKSUM_BYTES):
+                    fsm.goto("close")
+                with m.Elif(appending | self.i.valid):
+                    m.d.sync += [
+                        checksum.feed.eq(1),
+                        self.i.ready.eq(~appending),
+                        appended.eq(appended + appending),
+                    ]
+                    fsm.goto("compare")
+                with m.Elif(self.close):
+                    m.d.sync += appending.eq(1)
+            with fsm.state("compare"):
+                fsm.goto("choose")
+            with fsm.state("choose"):
+                with m.If(is_end | is_esc):
+                    fsm.goto("escape")
+                with m.Else():
+                    fsm.goto("plain")
+            send("plain", byte, "wait")
+            send("escape", ESC, "code")
+            send("code", Mux(is_end, ESC_END, ESC_ESC), "wait")
+            send("close", END, "closed")
+            with fsm.state("closed"):
+                m.d.sync += self.closed.eq(1)
+                fsm.goto("idle")
+        return m

@@ -1,0 +1,66 @@
+"""What the board and the host say to each other. docs/monitor.md describes it for other clients.
+
+A request is a command, a tag and arguments. The reply is the command with `REPLY` set, the same
+tag and the results. The board speaks only when asked, and every request may be repeated.
+"""
+
+from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from panelemu.rtl.storage.journal import JournalStatus
+
+VERSION = 1
+BAUD = 1_000_000
+REPLY = 0x80
+HEADER_BYTES = 2
+GAP_BITS = 13
+
+
+class Command(enum.Enum, shape=8):
+    IDENTIFY = 1
+    STATUS = 2
+    READ_LOG = 3
+    READ_OTP = 4
+    WRITE_OTP = 5
+    RECLAIM_FLASH = 6
+
+
+class Flags(data.Struct):
+    """The first word of a status."""
+
+    journal: JournalStatus
+    power: 1
+    identified: 1  # `IDENTIFY` has been answered since the FPGA was configured
+    batch: 1  # of the last `READ_LOG`
+
+
+class Kind(enum.Enum, shape=3):
+    ACKED = 0
+    NACKED = 1
+    START = 2
+    STOP = 3
+    POWER_OFF = 4
+    POWER_ON = 5
+    # The two halves of the number of events dropped, in place of all the other fields.
+    GAP_LOW = 6
+    GAP_HIGH = 7
+
+
+class Warnings(data.Struct):
+    refused: 1
+    half_word: 1
+    otp_blocked: 1
+    while_programming: 1
+
+
+class Event(data.Struct):
+    """One word of the log. For a START or a STOP, bit 0 of `data` says that it cut a byte short."""
+
+    data: 8
+    hs: 1
+    warnings: Warnings
+    kind: Kind
+
+
+# The results of one command, as their source sees them. `request` stays until the strobe `done`.
+Service = wiring.Signature({"request": In(1), "done": Out(1), "reply": Out(stream.Signature(8))})

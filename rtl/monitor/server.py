@@ -1,0 +1,90 @@
+"""Takes requests from the serial port, and has the service of each command answer it."""
+
+from collections.abc import Mapping
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from panelemu.rtl.monitor.frames import FrameReceiver, FrameSender
+from panelemu.rtl.monitor.protocol import BAUD, HEADER_BYTES, REPLY, Command, Service
+from panelemu.rtl.storage.checksum import CHECKSUM_BYTES
+from panelemu.rtl.storage.fsm import OneHot
+
+
+class Server(wiring.Component):
+    """Serves `commands`, which gives the number of argument bytes of each.
+
+    Each has a member, with its name in lower case, that may take them from `arguments`. A frame
+    that is damaged, or has another command or length, gets no reply and has no effect.
+    """
+
+    def __init__(self, commands: Mapping[Command, int], *, clock_hz: float) -> None:
+        self._commands = commands
+        longest = HEADER_BYTES + max(commands.values())
+        self._receiver = FrameReceiver(clock_hz=clock_hz, baud=BAUD, longest=longest)
+        self._sender = FrameSender(clock_hz=clock_hz, baud=BAUD)
+        super().__init__(
+            {
+                "rx": In(1, init=1),
+                "tx": Out(1, init=1),
+                "arguments": Out(stream.Signature(8)),
+                **{command.name.lower(): In(Service) for command in commands},
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.receiver = receiver = self._receiver
+        m.submodules.sender = sender = self._sender
+        m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(sender.tx)]
+        services = [getattr(self, command.name.lower()) for command in self._commands]
+
+        byte, echoing, first = Signal(8), Signal(), Signal()
+        m.d.sync += byte.eq(receiver.o.payload)
+        m.d.comb += [
+            self.arguments.payload.eq(receiver.o.payload),
+            self.arguments.valid.eq(receiver.o.valid & ~echoing),
+            receiver.o.ready.eq(Mux(echoing, sender.i.ready, self.arguments.ready)),
+        ]
+        payload = Mux(echoing, receiver.o.payload | Mux(first, REPLY, 0), 0)
+        valid = echoing & receiver.o.valid
+        for service in services:
+            payload |= Mux(service.request, service.reply.payload, 0)
+            valid |= service.reply.valid
+            m.d.comb += service.reply.ready.eq(sender.i.ready)
+        m.d.sync += [sender.i.payload.eq(payload), sender.i.valid.eq(valid & ~sender.i.ready)]
+
+        chosen, requests = Signal(len(services)), Cat(service.request for service in services)
+        matches = Cat(
+            (byte == command.value) & (receiver.length == HEADER_BYTES + count + CHECKSUM_BYTES)
+            for command, count in self._commands.items()
+        )
+        m.d.sync += receiver.release.eq(0)
+        with OneHot(m, "idle") as fsm:
+            with fsm.state("idle"), m.If(receiver.o.valid & ~receiver.release):
+                fsm.goto("decode")
+            with fsm.state("decode"):
+                m.d.sync += chosen.eq(matches)
+                fsm.goto("admit")
+            with fsm.state("admit"):
+                with m.If(chosen.any()):
+                    m.d.sync += [echoing.eq(1), first.eq(1)]
+                    fsm.goto("echo")
+                with m.Else():
+                    m.d.sync += receiver.release.eq(1)
+                    fsm.goto("idle")
+            with fsm.state("echo"), m.If(sender.i.ready):
+                m.d.sync += [first.eq(0), echoing.eq(first)]
+                with m.If(~first):
+                    fsm.goto("fetch")
+            with fsm.state("fetch"), m.If(receiver.o.valid):
+                m.d.sync += requests.eq(chosen)
+                fsm.goto("serve")
+            with fsm.state("serve"), m.If(Cat(service.done for service in services).any()):
+                m.d.sync += [requests.eq(0), sender.close.eq(1)]
+                fsm.goto("close")
+            with fsm.state("close"), m.If(sender.closed):
+                m.d.sync += [sender.close.eq(0), receiver.release.eq(1)]
+                fsm.goto("idle")
+        return m
