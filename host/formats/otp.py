@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from panelemu.host.formats.table import Curves, parse_table
 from panelemu.host.output import write_text
 from panelemu.host.text import display_name, quoted, read_text
 from panelemu.rtl.chips.spec import GammaChip
@@ -22,16 +23,39 @@ def load_otp(
 ) -> tuple[int, ...]:
     """The image in an OTP file, or that of a new chip with a gamma table written to it once."""
     chip.otp_layout()
-    return parse_otp(read_text(path, SIZE_LIMIT), display_name(path), chip)
+    text, name = read_text(path, SIZE_LIMIT), display_name(path)
+    if is_otp(text):
+        return parse_otp(text, name, chip)
+    return otp_image(chip, parse_table(text, name, chip, supplies=supplies).curves)
 
 
 def save_otp(path: Path | str, chip: GammaChip, image: Sequence[int]) -> None:
     write_text(Path(path), format_otp(chip, image))
 
 
+def otp_image(chip: GammaChip, curves: Curves) -> tuple[int, ...]:
+    """A new chip's OTP after one write of each register in `curves`."""
+    layout = chip.otp_layout()
+    return tuple(
+        layout.pack(curves[word.bank][word.name]) if word.name in curves[word.bank] else 0
+        for word in layout.words
+    )
+
+
+def otp_curves(chip: GammaChip, image: Sequence[int]) -> Curves:
+    """What the chip loads from `image`. Of its other registers, those that were written."""
+    layout = chip.otp_layout()
+    curves: list[dict[str, int]] = [{} for _ in range(layout.banks)]
+    for word, stored in zip(layout.words, image, strict=True):
+        code, _ = layout.unpack(stored)
+        if stored or word.name in chip.channels:
+            curves[word.bank][word.name] = word.default if code is None else code % (1 << word.bits)
+    return curves
+
+
 def is_otp(text: str) -> bool:
     """Whether `text` is meant as an OTP file, sound or not."""
-    return re.search(rf"(?im)^[ \t]*format[ \t]*=.{{0,9}}{FORMAT}", text) is not None
+    return re.search(rf"(?im)^[ \t]*format[ \t]*=.{{0,9}}{FORMAT}|writes ?=", text) is not None
 
 
 def format_otp(chip: GammaChip, image: Sequence[int]) -> str:
