@@ -53,6 +53,12 @@ class Chip(ABC):
         self._word = 0
         self._low_byte = False
         self._next = _Byte.IGNORED
+        #: The register addressed; None once it has run off the end.
+        self._pointer: int | None = 0
+        #: What to do at the STOP or repeated START that ends this message.
+        self._command: Callable[[], None] | None = None
+        #: Words addressed to OTP since the last START.
+        self._otp_words = 0
         self.power_off()
 
     @property
@@ -204,12 +210,8 @@ class Chip(ABC):
 
     def _forget(self) -> None:
         """Drop what no reset keeps."""
-        #: The register addressed; None once it has run off the end.
-        self._pointer: int | None = 0
-        #: What to do at the STOP or repeated START that ends this message.
-        self._command: Callable[[], None] | None = None
-        #: Words addressed to OTP since the last START.
-        self._otp_words = 0
+        self._pointer = 0
+        self._command = None
         self._timers.clear()
 
     def _after(self, delay: float, name: str, action: Callable[[], None]) -> None:
