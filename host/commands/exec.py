@@ -17,7 +17,7 @@ from panelemu.rtl.errors import InputError
 def command(
     chip_name: options.ChipName,
     program: Annotated[
-        list[str], typer.Argument(metavar="-- COMMAND...", help="A program and its arguments.")
+        list[str], typer.Argument(metavar="COMMAND", help="After --, a program and its arguments.")
     ],
     speed: options.Speed = "400k",
     pin: options.Pins = None,

@@ -51,7 +51,8 @@ def build() -> Path:
         if result.returncode != 0:
             raise tools.ToolFailed(compiler[0], result.stderr)
 
-    identity = [*map(Path.read_bytes, _SOURCES), platform.machine(), *platform.libc_ver(), *_FLAGS]
+    identity: list[str | bytes] = [platform.machine(), *platform.libc_ver(), *_FLAGS]
+    identity += map(Path.read_bytes, _SOURCES)
     library = tools.cached("exec", identity, make) / LIBRARY
     # The loader only warns of a preload that it cannot load, and a real bus might then be used.
     try:

@@ -93,7 +93,8 @@ def run(command: Sequence[str], bus: Bus, shim: Path, adapter_name: str) -> int:
     ):
         # Every open of the bus, in any process, takes a descriptor here.
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        with suppress(ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
         server.serve(until=control.fileno())
         answer = control.recv(64).decode().split()
     match answer:
