@@ -11,9 +11,9 @@ from panelemu.boards.gamma_system import GammaSystem
 from panelemu.boards.pinout import Line
 from panelemu.boards.top import Top
 from panelemu.rtl.chips.spec import GammaChip
-from panelemu.rtl.dac.parts import DacPart, count_for
+from panelemu.rtl.dac.parts import CHANNELS, DacPart, count_for
 
-_LEDS = {"power": "the chip has power", "activity": "bus traffic", "fault": "a fault"}
+_LEDS = {"power": "the chip is on", "activity": "bus traffic", "fault": "a fault"}
 
 
 def _has(board: Board, section: str) -> bool:
@@ -32,12 +32,14 @@ def _lines(chip: GammaChip, board: Board, dac: DacPart | None) -> Iterator[Line]
         count, part = count_for(len(chip.channels)), dac.name.upper()
         yield Line("gamma", "dac_sync", "o", f"{part} select", count, repeated=True, pull=1)
         yield Line("gamma", "dac_sclk", "o", f"{part} clock", count, repeated=True, pull=1)
-        yield Line("gamma", "dac_din", "o", f"{part} data, eight channels each", count)
+        groups = [chip.channels[n : n + CHANNELS] for n in range(0, len(chip.channels), CHANNELS)]
+        carried = tuple(" to ".join(dict.fromkeys([names[0], names[-1]])) for names in groups)
+        yield Line("gamma", "dac_din", "o", f"{part} data", count, details=carried)
     if _has(board, "uart"):
         yield Line("uart", "rx", "i", "monitor, from the host", pull=1)
         yield Line("uart", "tx", "o", "monitor, to the host")
     for name, meaning in _LEDS.items():
-        yield Line("leds", name, "o", f"lit for: {meaning}", optional=True)
+        yield Line("leds", name, "o", f"LED: {meaning}", optional=True)
     if _has(board, "flash"):
         yield Line("flash", "cs", "o", "flash select", pull=1)
         yield Line("flash", "clk", "o", "flash clock", optional=board.family == "ecp5")
@@ -60,6 +62,11 @@ class GammaTop(Top):
         self._clock_hz = system_hz(board)
         if _has(board, "flash"):
             self.reserved_from = board.pins.sections["flash"].offset
+        if board.family == "ice40":
+            # Yosys breaks down-counters' carry chains into pieces, which halves the clock rate,
+            # and a slow clock-enable net is not worth it for a few flip-flops.
+            speed = {"HX": "hx", "LP": "lp"}.get(board.device.removeprefix("iCE40")[:2], "u")
+            self.overrides["synth_opts"] = f"-device {speed} -nocarry -dffe_min_ce_use 4"
         self._flash_clock_inside = "flash_cs" in self.pinout and "flash_clk" not in self.pinout
         if self._flash_clock_inside:
             # The configuration logic must let go of the flash's pins.

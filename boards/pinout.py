@@ -21,7 +21,8 @@ class Line:
 
     It takes the first `width` pins of its list; a `repeated` one is the same on each of them, and
     makes do with fewer. `pull` is the level wanted of an open pin. A `strap` may be "low" or
-    "high" in place of a pin. `attrs` are further I/O attributes of the vendor's.
+    "high" in place of a pin. `attrs` are further I/O attributes of the vendor's. `details` add
+    to `meaning` for each pin.
     """
 
     section: str
@@ -34,6 +35,7 @@ class Line:
     strap: bool = False
     pull: int | None = None
     attrs: Mapping[str, str | int] = field(default_factory=dict)
+    details: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
@@ -69,7 +71,9 @@ class Pinout:
         place, names = f"{section.source}: {label}:", section.pins[line.name]
         if len(names) < line.width and not line.repeated:
             raise InputError(f"{place} needs a list of {line.width} pins, and has {len(names)}")
-        if line.strap and len(names) == 1 and names[0] in _TIES:
+        if len(names) > 1 and line.width == 1 and not (line.repeated or line.details):
+            raise InputError(f"{place} takes one pin, not {len(names)}")
+        if line.strap and names[0] in _TIES:
             return names
         names = names[: line.width]
         for name in names:
@@ -111,7 +115,7 @@ class Pinout:
                     str(self.board.package_pin(name)),
                     _DIRECTIONS[line.direction],
                     "-" if level is None or line.direction == "o" else str(level),
-                    line.meaning,
+                    ": ".join([line.meaning, *line.details[index : index + 1]]),
                 )
 
     def port(self, platform: Any, key: str) -> io.SingleEndedPort:

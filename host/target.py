@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 DEFAULT_DAC = "ad5628"
 
-ChipName = Annotated[str, typer.Argument(metavar="CHIP", help="A name from `panelemu chips`.")]
 BoardName = Annotated[
     str,
     typer.Option(
@@ -30,9 +29,6 @@ DacName = Annotated[
         metavar="DAC",
         help="A gamma chip's DACs: ad5628 (the default), dac128s085, dac60508 or none.",
     ),
-]
-OtpFile = Annotated[
-    Path | None, typer.Option("--otp", metavar="FILE", help="An OTP image to start from.")
 ]
 PinsFile = Annotated[
     Path | None,
@@ -58,7 +54,7 @@ def read_board(name: str, pins: Path | None = None) -> "Board":
     """The board that `--board` and `--pins` describe."""
     from panelemu.boards import catalog
 
-    if name.lower() not in catalog.BOARDS and (Path(name).suffix or Path(name).is_file()):
+    if name.lower() not in catalog.BOARDS and "." in name:
         board = catalog.described(_read_pins(name))
     else:
         board = catalog.lookup(name)
@@ -88,12 +84,11 @@ def top_level(
         refuse_unused(chip.name, {"--pclk-mhz": pclk_mhz, "--lanes": lanes, "--mpl-map": mpl_map})
         image = None
         if otp is not None:
-            from panelemu.host.formats.otp import read_otp
+            from panelemu.host.formats.otp import load_otp
 
-            image = read_otp(otp, chip)
-        return GammaTop(
-            chip, board, dac=parts.lookup(DEFAULT_DAC if dac is None else dac), otp=image
-        )
+            image = load_otp(otp, chip)
+        part = parts.lookup(DEFAULT_DAC if dac is None else dac)
+        return GammaTop(chip, board, dac=part, otp=image)
 
     from panelemu.boards.video_top import DEFAULT_PCLK_HZ, VideoTop
     from panelemu.host.formats.mpl_map import read_mpl_map

@@ -21,16 +21,16 @@ OutputFolder = Annotated[
 
 
 def command(
-    chip: target.ChipName,
+    chip: options.ChipName,
     board: target.BoardName,
     dac: target.DacName = None,
-    otp: target.OtpFile = None,
+    otp: options.Otp = None,
     pins: target.PinsFile = None,
     pclk_mhz: target.PclkMhz = None,
     lanes: target.Lanes = None,
     mpl_map: options.MplMapFile = None,
     output: OutputFolder = Path("build"),
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Build a bitstream, with its log and wiring table."""
     top = target.top_level(

@@ -11,10 +11,10 @@ from panelemu.host.output import note
 
 
 def command(
-    chip: target.ChipName,
+    chip: options.ChipName,
     board: target.BoardName,
     dac: target.DacName = None,
-    otp: target.OtpFile = None,
+    otp: options.Otp = None,
     pins: target.PinsFile = None,
     pclk_mhz: target.PclkMhz = None,
     lanes: target.Lanes = None,

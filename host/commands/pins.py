@@ -1,10 +1,10 @@
 """`panelemu pins`."""
 
-from panelemu.host import target
+from panelemu.host import options, target
 
 
 def command(
-    chip: target.ChipName,
+    chip: options.ChipName,
     board: target.BoardName,
     dac: target.DacName = None,
     pins: target.PinsFile = None,
