@@ -63,10 +63,10 @@ class GammaTop(Top):
         if _has(board, "flash"):
             self.reserved_from = board.pins.sections["flash"].offset
         if board.family == "ice40":
-            # Yosys breaks down-counters' carry chains into pieces, which halves the clock rate,
-            # and a slow clock-enable net is not worth it for a few flip-flops.
+            # Map for the real speed of the part. Clock-enable nets are slow, and not worth it for
+            # a few flip-flops.
             speed = {"HX": "hx", "LP": "lp"}.get(board.device.removeprefix("iCE40")[:2], "u")
-            self.overrides["synth_opts"] = f"-device {speed} -nocarry -dffe_min_ce_use 4"
+            self.overrides["synth_opts"] = f"-device {speed} -dffe_min_ce_use 4"
         self._flash_clock_inside = "flash_cs" in self.pinout and "flash_clk" not in self.pinout
         if self._flash_clock_inside:
             # The configuration logic must let go of the flash's pins.
