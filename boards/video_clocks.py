@@ -29,7 +29,7 @@ class BitClock(wiring.Component):
     clock: Out(1)
     locked: Out(1)
 
-    # The cycles from `drive`'s `level` to the pin, with a half cycle rounded up.
+    # The cycles from `drive`'s `level` to the pin, with the half cycle of `late` rounded up.
     LATENCY: int
     PLL: type[Ice40Pll] | type[Ecp5Pll]
 

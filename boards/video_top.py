@@ -4,7 +4,7 @@ from typing import Any
 
 from amaranth import DomainRenamer, Module, Signal, Value
 from amaranth.lib import io
-from amaranth.lib.cdc import AsyncFFSynchronizer, FFSynchronizer
+from amaranth.lib.cdc import FFSynchronizer
 
 from panelemu.boards.catalog import Board
 from panelemu.boards.clocking import add_domain, add_system_clock, constrain, system_hz
@@ -109,6 +109,7 @@ class VideoTop(Top):
             mpl_map=self._map,
             lane_modes=self.lane_modes,
             registered_inputs=True,
+            pulse_lead=_SYNCHRONIZER + self._family.LATENCY,
         )
         m.submodules.sda = sda = io.Buffer("io", pins.port(platform, "video_spi_sda_hs"))
         m.d.comb += [
@@ -158,18 +159,11 @@ class VideoTop(Top):
             ("md", core.md, core.md_oe),
         ):
             port = pins.port(platform, f"video_{name}")
-            offs = [Signal(name=f"{name}{index}_off") for index in range(len(port))]
-            for index, off in enumerate(offs):
-                # A line turns off at once. It turns on as late as the pulse reaches its pin,
-                # which keeps the lengths of the start-up phases.
-                stages = _SYNCHRONIZER + self._family.LATENCY
-                m.submodules[off.name] = AsyncFFSynchronizer(
-                    ~enables[index], off, o_domain="pclk", stages=stages
-                )
-                pad = self._family.drive(port[index], levels[index], ~off, late=name == "mc")
+            for index, (level, enable) in enumerate(zip(levels, enables, strict=True)):
+                pad = self._family.drive(port[index], level, enable, late=name == "mc")
                 m.submodules[f"{name}{index}"] = DomainRenamer("serial")(pad)
             if f"video_{name}_sink" in pins:
                 sinks = pins.port(platform, f"video_{name}_sink")
-                for index, off in enumerate(offs):
+                for index, enable in enumerate(enables):
                     m.submodules[f"{name}{index}_sink"] = sink = io.Buffer("o", sinks[index])
-                    m.d.comb += [sink.o.eq(0), sink.oe.eq(~off)]
+                    m.d.comb += [sink.o.eq(0), sink.oe.eq(enable)]

@@ -32,7 +32,9 @@ class Lm2512a(wiring.Component):
     any phase. It need not run until `pll_locked` is high. `pll_rst` is high while there is no
     PCLK to lock to. A line whose `_oe` is low is off. `sda_i` is the shared SPI_SDA/HS pin.
 
-    A pixel's first bit leaves about 5 PCLK periods after it was sampled.
+    A pixel's first bit leaves about 5 PCLK periods after it was sampled. The link stays off unless
+    one of `lane_modes` is selected. The last two options, and `pads`, are for a top level that
+    has registers in its pads.
     """
 
     rst: In(1)
@@ -65,10 +67,11 @@ class Lm2512a(wiring.Component):
         mpl_map: MplMap = DEFAULT_MAP,
         lane_modes: Collection[int] = (2, 3),
         registered_inputs: bool = False,
+        pulse_lead: int = 0,
     ) -> None:
         self._power = PowerControl(clock_hz=clock_hz)
         self._video = VideoInput(registered=registered_inputs)
-        self._link = LinkUp(lane_modes=lane_modes)
+        self._link = LinkUp(lane_modes=lane_modes, pulse_lead=pulse_lead)
         self._serializer = Serializer(mpl_map=mpl_map)
         super().__init__()
 

@@ -61,18 +61,25 @@ class Dither(wiring.Component):
         de, was_de = (pixel.de ^ config.de_inverted for pixel in (self.i, delayed))
         vs, was_vs = (pixel.vs ^ config.vs_inverted for pixel in (self.i, delayed))
 
-        x, y, frame = (Signal(range(mask.SIZE), name=name) for name in ("x", "y", "frame"))
+        x, y, odd = Signal(range(mask.SIZE)), Signal(range(mask.SIZE)), Signal(init=1)
+        drift_x, drift_y = (Signal.like(x, init=mask.SIZE - step) for step in _FRAME_STEP)
         m.d.pixel += x.eq(Mux(de, x + 1, 0))
         with m.If(~self.enable):
-            m.d.pixel += [x.eq(0), y.eq(0), frame.eq(-1)]
+            # The initial values are those of the frame before frame 0.
+            m.d.pixel += [signal.eq(signal.init) for signal in (x, y, odd, drift_x, drift_y)]
         with m.Elif(vs & ~was_vs):
-            m.d.pixel += [y.eq(0), frame.eq(frame + 1)]
+            m.d.pixel += [
+                y.eq(0),
+                odd.eq(~odd),
+                drift_x.eq(drift_x + _FRAME_STEP[0]),
+                drift_y.eq(drift_y + _FRAME_STEP[1]),
+            ]
         with m.Elif(was_de & ~de):
             m.d.pixel += y.eq(y + 1)
 
-        swap, shifts = config.transpose & frame[0], Mux(config.temporal, frame, 0)
-        column = Mux(swap, y, x) + shifts * _FRAME_STEP[0]
-        row = Mux(swap, x, y) + shifts * _FRAME_STEP[1]
+        swap = config.transpose & odd
+        column = Mux(swap, y, x) + Mux(config.temporal, drift_x, 0)
+        row = Mux(swap, x, y) + Mux(config.temporal, drift_y, 0)
 
         m.submodules.mask = rom = Memory(
             shape=range(mask.LEVELS), depth=mask.SIZE**2, init=mask.blue_noise().ravel().tolist()

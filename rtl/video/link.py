@@ -13,7 +13,7 @@ from panelemu.rtl.video.domains import add_domain, released_in
 # t0 to t4, in cycles of PCLK.
 PHASES = (200, 200, 20, 8, 600)
 # PCLK edges that pass while the reset lets go, and from `streaming` to the first frame.
-_RELEASE, _LEAD = 2, 1
+_RELEASE, _FRAMING = 2, 1
 
 
 class LinkUp(wiring.Component):
@@ -22,7 +22,7 @@ class LinkUp(wiring.Component):
     MC is off in t0, low in t1, high in t2 (`pulse`) and low after it; MD is off until t3.
     `needs_pll` rises with t4, which lasts until `pll_locked` is high. Losing the lock starts
     the link again. It stays off while a lane count outside `lane_modes` is selected, and `reset`
-    turns it off with no clock.
+    turns it off with no clock. `pulse` is `pulse_lead` cycles early, for registers after it.
     """
 
     reset: In(1)
@@ -34,8 +34,8 @@ class LinkUp(wiring.Component):
     needs_pll: Out(1)
     streaming: Out(1)
 
-    def __init__(self, *, lane_modes: Collection[int] = (2, 3)) -> None:
-        self._modes = lane_modes
+    def __init__(self, *, lane_modes: Collection[int] = (2, 3), pulse_lead: int = 0) -> None:
+        self._modes, self._lead = lane_modes, pulse_lead
         super().__init__()
 
     def elaborate(self, platform: object) -> Module:
@@ -46,19 +46,18 @@ class LinkUp(wiring.Component):
 
         t1, t2, t3, t4, end = accumulate(PHASES)
         edge = Signal(range(end), init=_RELEASE)
-        with m.If(edge != end - _LEAD):
+        with m.If(edge != end - _FRAMING):
             m.d.link += edge.eq(edge + 1)
-        with m.Switch(edge):
-            with m.Case(t1):
-                m.d.link += self.mc_oe.eq(1)
-            with m.Case(t2):
-                m.d.link += self.pulse.eq(1)
-            with m.Case(t3):
-                m.d.link += [self.pulse.eq(0), self.md_oe.eq(Cat(self.three_lanes, 1, 1))]
-            with m.Case(t4):
-                m.d.link += self.needs_pll.eq(1)
-            with m.Case(end - _LEAD):
-                m.d.link += self.streaming.eq(locked)
+        for when, change in (
+            (t1, self.mc_oe.eq(1)),
+            (t2 - self._lead, self.pulse.eq(1)),
+            (t3 - self._lead, self.pulse.eq(0)),
+            (t3, self.md_oe.eq(Cat(self.three_lanes, 1, 1))),
+            (t4, self.needs_pll.eq(1)),
+            (end - _FRAMING, self.streaming.eq(locked)),
+        ):
+            with m.If(edge == when):
+                m.d.link += change
 
         possible = Mux(self.three_lanes, 3 in self._modes, 2 in self._modes)
         with m.If(~possible | (self.streaming & ~locked)):

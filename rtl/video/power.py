@@ -1,12 +1,13 @@
 """Power-down, by PD* or by a stopped PCLK. All of it runs on the system clock."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import ClockSignal, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from panelemu.rtl.errors import InputError
 from panelemu.rtl.timing import cycles_covering
+from panelemu.rtl.video.domains import add_domain
 from panelemu.rtl.video.mpl import PCLK_RANGE
 
 # With two samples in a period of PCLK, a gap of 2 periods always counts fewer cycles than one of 3.
@@ -25,6 +26,7 @@ class PclkMonitor(wiring.Component):
     high from the second edge up to that strobe, so a change of the static level does not count.
     """
 
+    reset: In(1)
     running: Out(1)
     lapsed: Out(1)
 
@@ -41,7 +43,8 @@ class PclkMonitor(wiring.Component):
         m = Module()
         # A toggle is as wide as a whole period, so the duty cycle does not matter.
         toggle, seen, last = Signal(), Signal(), Signal()
-        m.d.pixel += toggle.eq(~toggle)
+        add_domain(m, "pclk", ClockSignal("pixel"), reset=self.reset)
+        m.d.pclk += toggle.eq(~toggle)
         m.submodules.toggle = FFSynchronizer(toggle, seen)
         m.d.sync += last.eq(seen)
         edge = seen ^ last
@@ -56,7 +59,7 @@ class PclkMonitor(wiring.Component):
         measured = total[2:]
 
         m.d.comb += self.lapsed.eq(gap == limit)
-        with m.If(self.lapsed):
+        with m.If(self.lapsed | self.reset):
             m.d.sync += [s.eq(s.init) for s in (armed, periods, gap, limit, total, self.running)]
         with m.Elif(armed):
             m.d.sync += [gap.eq(gap + 1), total.eq(total + 1)]
@@ -96,6 +99,7 @@ class PowerControl(wiring.Component):
         m.submodules.pd_n = FFSynchronizer(self.pd_n, pd_n)
         m.submodules.csx = FFSynchronizer(self.csx, csx, init=1)
         asleep = rst | ~pd_n
+        m.d.comb += pclk.reset.eq(rst)
         m.d.sync += [
             self.reset_registers.eq(asleep | (pclk.lapsed & pclk.running)),
             self.reset_link.eq(asleep | pclk.lapsed),

@@ -13,7 +13,7 @@ from panelemu.tb.video.raster import Samples
 # The datasheet's tHOLD.
 _HOLD = ps(5e-9)
 # Each pin's place in a sample, and its mask.
-_FIELDS = {
+FIELDS = {
     "r": (0, 0xFF),
     "g": (8, 0xFF),
     "b": (16, 0xFF),
@@ -28,8 +28,8 @@ class VideoSource:
 
     def __init__(self, sim: Simulation, nets: Mapping[str, Net]) -> None:
         self._sim, self._pclk = sim, nets["pclk"]
-        self._numbers = np.array([nets[name].id for name in _FIELDS])
-        self._shifts, self._masks = np.array(list(_FIELDS.values()), np.uint32).T
+        self._numbers = np.array([nets[name].id for name in FIELDS])
+        self._shifts, self._masks = np.array(list(FIELDS.values()), np.uint32).T
         self.hz: float | None = None
         self._start, self._duty = 0, 0.5
 
