@@ -1,0 +1,61 @@
+"""Builds every chip for every board, and prints cells and clock margins.
+
+Arguments keep only the builds whose names have all of them: `make bitstreams ARGS=icebreaker`.
+"""
+
+import sys
+from typing import Any
+
+from panelemu.boards import flow
+from panelemu.boards.catalog import BOARDS
+from panelemu.host.output import note, table
+from panelemu.host.target import DEFAULT_DAC, top_level
+from panelemu.rtl.chips import CHIPS
+from panelemu.rtl.chips.spec import GammaChip
+from panelemu.rtl.dac.parts import PARTS
+
+GAMMA_CHIPS = [name for name, chip in CHIPS.items() if isinstance(chip, GammaChip)]
+MATRIX: list[tuple[str, str, dict[str, Any]]] = [
+    # Each DAC on the smallest and slowest FPGA, and the default one on the others.
+    *(
+        (chip, board, {"dac": dac})
+        for board in BOARDS
+        for chip in GAMMA_CHIPS
+        for dac in ([*PARTS, "none"] if board == "icebreaker" else [DEFAULT_DAC])
+    ),
+    # MC at 90 MHz, on two lanes and on three.
+    *(
+        ("lm2512a", board, {"pclk_mhz": mhz})
+        for board in BOARDS
+        if board != "icebreaker"
+        for mhz in (15, 22.5)
+    ),
+]
+COLUMNS = ("Chip", "Board", "Options", "Cells", "Share", "Tightest clock", "Margin", "Result")
+
+
+def main(filters: list[str]) -> int:
+    rows, failures = [], 0
+    for chip, board, options in MATRIX:
+        names = [chip, board, " ".join(f"{key}={value}" for key, value in options.items())]
+        if not all(word in " ".join(names) for word in filters):
+            continue
+        try:
+            report, result = flow.build(top_level(chip, board, **options)).report, "ok"
+        except flow.BuildFailed as error:
+            note(f"error: {error}")
+            failures += 1
+            if error.report is None:
+                rows.append([*names, "-", "-", "-", "-", "FAILED"])
+                continue
+            report, result = error.report, "MISSED"
+        cells, clock = report.logic_cells, report.worst
+        rate = f"{clock.name}: {clock.achieved_mhz:.1f} of {clock.required_mhz:g} MHz"
+        share = f"{cells / report.available_cells:.0%}"
+        rows.append([*names, str(cells), share, rate, f"{clock.margin:.1%}", result])
+    print(table(COLUMNS, rows))
+    return 1 if failures or not rows else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
