@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from panelemu.rtl.chips.spec import GammaChip
 from panelemu.rtl.dac.link import DacLink
 from panelemu.rtl.dac.parts import DacPart, count_for
+from panelemu.rtl.monitor.supervisor import Supervisor
 from panelemu.rtl.timing import cycles_covering
 
 # A spike on the `power` wire that is shorter than this does not reset the chip.
@@ -43,7 +44,8 @@ class GammaSystem(wiring.Component):
 
     Everything stays idle until `started`, which says that the clock is steady. Every other input
     is asynchronous. The DACs hold zero while the chip is off. `journal_offset` is the flash
-    address at which the OTP is kept, and `build` is what the monitor says of this build.
+    address at which the OTP is kept, or 0 for none; the chip stays off until it has been read.
+    `build` is what the monitor says of this build.
     """
 
     def __init__(
@@ -93,7 +95,13 @@ class GammaSystem(wiring.Component):
         m.d.comb += sense.power.eq(self.power & self.started)
 
         off = Signal(init=1)
-        m.d.sync += off.eq(~sense.good)
+        m.submodules.supervisor = supervisor = Supervisor(
+            self._chip,
+            clock_hz=self._clock_hz,
+            journal_offset=self._journal_offset or None,
+            build=self._build,
+        )
+        m.d.sync += off.eq(~(sense.good & supervisor.ready))
         m.d.comb += [
             core.rst.eq(off),
             core.scl_i.eq(self.scl_i),
@@ -101,7 +109,25 @@ class GammaSystem(wiring.Component):
             self.sda_oe.eq(core.sda_oe),
             self.scl_oe.eq(getattr(core, "scl_oe", 0)),
             *(getattr(core, pin.name).eq(getattr(self, pin.name)) for pin in self._chip.pins),
-            self.led_power.eq(sense.good),
+            self.led_power.eq(~off),
+        ]
+
+        if self._chip.otp:
+            wiring.connect(m, core.otp, supervisor.otp)
+        m.d.comb += [
+            supervisor.enable.eq(self.started),
+            supervisor.power.eq(~off),
+            supervisor.probe.eq(core.probe),
+            supervisor.dac.eq(core.dac),
+            supervisor.gain.eq(getattr(core, "gain", 0)),
+            supervisor.flash.cipo.eq(self.flash_cipo),
+            supervisor.uart_rx.eq(self.uart_rx),
+            self.flash_cs.eq(supervisor.flash.cs),
+            self.flash_clk.eq(supervisor.flash.clk),
+            self.flash_copi.eq(supervisor.flash.copi),
+            self.uart_tx.eq(supervisor.uart_tx),
+            self.led_activity.eq(supervisor.led_activity),
+            self.led_fault.eq(supervisor.led_fault),
         ]
 
         if self._dac is not None:

@@ -1,13 +1,12 @@
 """Frames on the serial line: a payload and its CRC-32, in SLIP (RFC 1055)."""
 
 from amaranth import Module, Mux, Signal
-from amaranth.hdl import ValueLike
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for
 
 from panelemu.rtl.monitor.uart import UartReceiver, UartTransmitter
-from panelemu.rtl.storage.checksum import CHECKSUM_BYTES, Checksum
+from panelemu.rtl.storage.checksum import CHECKSUM_BYTES, ChecksumPort
 from panelemu.rtl.storage.fsm import OneHot
 
 END, ESC, ESC_END, ESC_ESC = 0xC0, 0xDB, 0xDC, 0xDD
@@ -18,7 +17,8 @@ class FrameReceiver(wiring.Component):
 
     Then `valid` is high, `length` counts the bytes with the checksum's, and `o` gives them, until
     a strobe of `release`. A frame that begins before that is lost. So is one of more than
-    `capacity` bytes, which is enough for a payload of `longest`.
+    `capacity` bytes, which is enough for a payload of `longest`. While `valid` is high it has no
+    use for `checksum`.
     """
 
     def __init__(self, *, clock_hz: float, baud: int, longest: int) -> None:
@@ -31,6 +31,7 @@ class FrameReceiver(wiring.Component):
                 "length": Out(range(self.capacity + 1)),
                 "o": Out(stream.Signature(8)),
                 "release": In(1),
+                "checksum": Out(ChecksumPort),
             }
         )
 
@@ -38,7 +39,7 @@ class FrameReceiver(wiring.Component):
         m = Module()
         m.submodules.uart = uart = self._uart
         m.d.comb += uart.rx.eq(self.rx)
-        m.submodules.checksum = checksum = Checksum()
+        checksum = self.checksum
         m.submodules.buffer = buffer = memory.Memory(
             shape=8,
             depth=self.capacity + 1,
@@ -64,7 +65,7 @@ class FrameReceiver(wiring.Component):
             checksum.data.eq(byte),
             checksum.feed.eq(store.en),
         ]
-        m.d.sync += [store.en.eq(0), checksum.clear.eq(0)]
+        m.d.sync += [store.en.eq(0), checksum.clear.eq(self.release)]
         with m.If(store.en):
             m.d.sync += [self.length.eq(self.length + 1), spoiled.eq(spoiled | self.length.all())]
         with m.If(got & is_end):
@@ -97,6 +98,7 @@ class FrameSender(wiring.Component):
     i: In(stream.Signature(8))
     close: In(1)
     closed: Out(1)
+    checksum: Out(ChecksumPort)
     tx: Out(1, init=1)
 
     def __init__(self, *, clock_hz: float, baud: int) -> None:
@@ -106,32 +108,35 @@ class FrameSender(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.uart = uart = self._uart
-        m.submodules.checksum = checksum = Checksum()
+        checksum = self.checksum
         m.d.comb += self.tx.eq(uart.tx)
 
         byte, is_end, is_esc = Signal(8), Signal(), Signal()
-        appending, appended = Signal(), Signal(range(CHECKSUM_BYTES + 1))
-        m.d.comb += checksum.data.eq(Mux(appending, ~byte, byte))
+        appending, appended = checksum.append, Signal(range(CHECKSUM_BYTES + 1))
+        m.d.comb += checksum.data.eq(byte)
         m.d.sync += [is_end.eq(byte == END), is_esc.eq(byte == ESC)]
-        m.d.sync += [checksum.feed.eq(0), self.i.ready.eq(0), self.closed.eq(0)]
+        m.d.sync += [checksum.feed.eq(0), self.i.ready.eq(0)]
 
-        def send(state: str, value: ValueLike, then: str) -> None:
-            with fsm.state(state):
-                m.d.sync += uart.i.payload.eq(value)
-                with m.If(line_free):
-                    m.d.sync += uart.i.valid.eq(1)
-                    fsm.goto(then)
+        # The states that send a byte, each with the state that follows.
+        sends = {
+            "open": (END, "wait"),
+            "plain": (byte, "wait"),
+            "escape": (ESC, "code"),
+            "code": (Mux(is_end, ESC_END, ESC_ESC), "wait"),
+            "close": (END, "idle"),
+        }
 
         # Each byte waits for the last to leave, which gives the checksum all the time it needs.
         line_free = uart.i.ready & ~uart.i.valid
-        m.d.sync += uart.i.valid.eq(0)
         with OneHot(m, "idle") as fsm:
             with fsm.state("idle"):
                 m.d.comb += checksum.clear.eq(1)
                 m.d.sync += [appending.eq(0), appended.eq(0)]
                 with m.If(self.i.valid):
                     fsm.goto("open")
-            send("open", END, "wait")
+            for state, (_, following) in sends.items():
+                with fsm.state(state), m.If(line_free):
+                    fsm.goto(following)
             with fsm.state("wait"), m.If(line_free):
                 fsm.goto("next")
             with fsm.state("next"):
@@ -150,15 +155,10 @@ class FrameSender(wiring.Component):
             with fsm.state("compare"):
                 fsm.goto("choose")
             with fsm.state("choose"):
-                with m.If(is_end | is_esc):
-                    fsm.goto("escape")
-                with m.Else():
-                    fsm.goto("plain")
-            send("plain", byte, "wait")
-            send("escape", ESC, "code")
-            send("code", Mux(is_end, ESC_END, ESC_ESC), "wait")
-            send("close", END, "closed")
-            with fsm.state("closed"):
-                m.d.sync += self.closed.eq(1)
-                fsm.goto("idle")
+                fsm.choose(is_end | is_esc, "escape", "plain")
+        m.d.sync += [
+            uart.i.payload.eq(fsm.select({state: value for state, (value, _) in sends.items()})),
+            uart.i.valid.eq(fsm.ongoing(*sends) & line_free),
+            self.closed.eq(fsm.entering("idle")),
+        ]
         return m

@@ -87,10 +87,7 @@ class EventLog(wiring.Component):
                 fsm.goto("decide")
             with fsm.state("decide"):
                 m.d.sync += [service.done.eq(drained), reply.valid.eq(~drained)]
-                with m.If(drained):
-                    fsm.goto("idle")
-                with m.Else():
-                    fsm.goto("send")
+                fsm.choose(drained, "idle", "send")
             with fsm.state("send"), m.If(reply.ready):
                 m.d.sync += [high.eq(~high), reply.valid.eq(~high), advance.eq(high)]
                 with m.If(high):

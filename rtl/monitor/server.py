@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from panelemu.rtl.monitor.frames import FrameReceiver, FrameSender
 from panelemu.rtl.monitor.protocol import BAUD, HEADER_BYTES, REPLY, Command, Service
-from panelemu.rtl.storage.checksum import CHECKSUM_BYTES
+from panelemu.rtl.storage.checksum import CHECKSUM_BYTES, Checksum
 from panelemu.rtl.storage.fsm import OneHot
 
 
@@ -40,14 +40,23 @@ class Server(wiring.Component):
         m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(sender.tx)]
         services = [getattr(self, command.name.lower()) for command in self._commands]
 
-        byte, echoing, first = Signal(8), Signal(), Signal()
-        m.d.sync += byte.eq(receiver.o.payload)
+        # Requests and replies take turns, so they share a checksum.
+        m.submodules.checksum = checksum = Checksum()
+        for name in "clear", "feed", "data", "append":
+            sent, received = (getattr(side.checksum, name) for side in (sender, receiver))
+            m.d.comb += getattr(checksum, name).eq(Mux(receiver.valid, sent, received))
+        m.d.comb += [
+            receiver.checksum.intact.eq(checksum.intact),
+            sender.checksum.trailer.eq(checksum.trailer),
+        ]
+
+        byte, echoing, first = receiver.o.payload, Signal(), Signal()
         m.d.comb += [
             self.arguments.payload.eq(receiver.o.payload),
             self.arguments.valid.eq(receiver.o.valid & ~echoing),
             receiver.o.ready.eq(Mux(echoing, sender.i.ready, self.arguments.ready)),
         ]
-        payload = Mux(echoing, receiver.o.payload | Mux(first, REPLY, 0), 0)
+        payload = Mux(echoing, byte | Mux(first, REPLY, 0), 0)
         valid = echoing & receiver.o.valid
         for service in services:
             payload |= Mux(service.request, service.reply.payload, 0)
@@ -63,8 +72,6 @@ class Server(wiring.Component):
         m.d.sync += receiver.release.eq(0)
         with OneHot(m, "idle") as fsm:
             with fsm.state("idle"), m.If(receiver.o.valid & ~receiver.release):
-                fsm.goto("decode")
-            with fsm.state("decode"):
                 m.d.sync += chosen.eq(matches)
                 fsm.goto("admit")
             with fsm.state("admit"):

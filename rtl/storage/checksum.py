@@ -1,6 +1,6 @@
 """The CRC-32 of zlib and Ethernet, which guards both journal records and serial frames."""
 
-from amaranth import Module, ResetInserter, Signal
+from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
@@ -8,22 +8,30 @@ from amaranth.lib.wiring import In, Out
 CHECKSUM_BYTES = 4
 
 
+# A `Checksum`, as its user sees it.
+ChecksumPort = wiring.Signature(
+    {
+        "clear": Out(1),
+        "feed": Out(1),
+        "data": Out(8),
+        "append": Out(1),
+        "trailer": In(8),
+        "intact": In(1),
+    }
+)
+
+
 class Checksum(wiring.Component):
     """Takes in `data` at each `feed`. It works a bit a cycle, which halves its size.
 
-    `LATENCY` cycles after a `feed` the outputs are valid and it can be fed or cleared again; the
+    Ten cycles after a `feed` the outputs are valid and it can be fed or cleared again; the
     serial lines that it serves are slower than that. `intact` says that the bytes since `clear`
-    end in their own checksum. To append one, send `trailer` and feed its complement, four times:
-    feeding the register its own low byte only shifts it.
+    end in their own checksum. To add one, send `trailer` and feed it with `append`, four times:
+    its complement is the register's own low byte, and taking that in only shifts the register.
     """
 
-    LATENCY = 10
-
-    clear: In(1)
-    feed: In(1)
-    data: In(8)
-    trailer: Out(8)
-    intact: Out(1)
+    def __init__(self) -> None:
+        super().__init__(ChecksumPort.flip())
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -38,5 +46,5 @@ class Checksum(wiring.Component):
         with m.If(shifting):
             m.d.sync += [bits.eq(bits >> 1), count.eq(count + 1), shifting.eq(~count.all())]
         with m.Else():
-            m.d.sync += [bits.eq(self.data), shifting.eq(self.feed)]
+            m.d.sync += [bits.eq(Mux(self.append, ~self.data, self.data)), shifting.eq(self.feed)]
         return m

@@ -1,12 +1,9 @@
 """The few commands that every serial NOR flash shares, with their write enables and waits."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from amaranth import Cat, Const, Module, Mux, Signal, signed
-from amaranth.hdl import ValueLike
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import enum, stream, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
 
 from panelemu.rtl.storage.fsm import OneHot
 from panelemu.rtl.storage.spi import FlashPins, SpiController, Step
@@ -17,7 +14,7 @@ SECTOR_BYTES = 4096
 # An iCE40 leaves its flash in deep power-down, and the slowest parts take this long to leave it.
 WAKE_TIME = 30e-6
 # Longer than the slowest sector erase of the usual parts.
-BUSY_LIMIT = 4.0
+BUSY_LIMIT = 3.5
 
 
 class Opcode(enum.Enum, shape=8):
@@ -50,7 +47,7 @@ class Flash(wiring.Component):
     strobe `done`. An erase blanks the sector that holds the page.
 
     `failed` comes with `done`, and stays: the probe found no flash, or the flash was still busy
-    after `busy_limit` seconds.
+    after `busy_limit` seconds, or up to three times that.
     """
 
     def __init__(
@@ -80,7 +77,7 @@ class Flash(wiring.Component):
         transfer = self.transfer
         page = Cat(self.page, Const(self._first_page, 16)[len(self.page) :])
         probing, reading, erasing = Signal(), Signal(), Signal()
-        polls = Signal(signed(self._polls.bit_length() + 1))
+        polls = Signal(ceil_log2(self._polls) + 1)
         # Of the last byte received. A line with no flash on it reads as all ones or all zeros.
         busy, ones, zeros = Signal(), Signal(), Signal()
         with m.If(spi.i.ready & self.pins.cs):
@@ -90,88 +87,69 @@ class Flash(wiring.Component):
                 zeros.eq(~spi.received.any()),
             ]
 
-        # Steps go through a register, which keeps the decoding of states out of the shifter's path.
-        step, wanted, stepped = Signal(Step), Signal(), spi.i.ready
-        m.d.sync += [spi.i.payload.eq(step), spi.i.valid.eq(wanted & ~stepped)]
-        m.d.sync += [self.done.eq(0), pause.start.eq(0)]
-        m.d.comb += [transfer.received.eq(spi.received), transfer.done.eq(self.done)]
-
-        def send(state: str, byte: ValueLike, then: str) -> None:
-            with fsm.state(state):
-                m.d.comb += [wanted.eq(1), step.data.eq(byte)]
-                with m.If(stepped):
-                    fsm.goto(then)
-
-        @contextmanager
-        def deselect(state: str) -> Iterator[None]:
-            with fsm.state(state):
-                m.d.comb += [wanted.eq(1), step.end.eq(1)]
-                with m.If(stepped):
-                    yield
-
-        def finish(failed: ValueLike = 0) -> None:
-            m.d.sync += [self.done.eq(1), self.failed.eq(self.failed | failed)]
-            fsm.goto("idle")
-
+        stepped, steps = spi.i.ready, transfer.steps
+        change = Mux(erasing, Opcode.SECTOR_ERASE, Opcode.PAGE_PROGRAM)
+        # The states that send a byte, each with the state that follows.
+        sends = {
+            "prepare": (Mux(probing, Opcode.WAKE, Opcode.WRITE_ENABLE), "prepared"),
+            "command": (Mux(reading, Opcode.READ, change), "address high"),
+            "address high": (page[8:], "address middle"),
+            "address middle": (page[:8], "address low"),
+            "address low": (0, "data"),
+            "poll": (Opcode.READ_STATUS, "status"),
+            "status": (0, "polled"),
+            "identify": (Opcode.READ_ID, "maker"),
+            "maker": (0, "identified"),
+        }
         with OneHot(m, "idle") as fsm:
+            for state, (_, following) in sends.items():
+                with fsm.state(state), m.If(stepped):
+                    fsm.goto(following)
             with fsm.state("idle"):
                 m.d.sync += [
                     probing.eq(self.probe),
                     reading.eq(transfer.read),
                     erasing.eq(self.erase),
-                    polls.eq(self._polls),
+                    polls.eq(0),
                 ]
-                with m.If(transfer.read):
-                    fsm.goto("command")
-                with m.Elif(self.probe | transfer.program | self.erase):
-                    fsm.goto("prepare")
-
-            send("prepare", Mux(probing, Opcode.WAKE, Opcode.WRITE_ENABLE), "prepared")
-            with deselect("prepared"):
-                m.d.sync += pause.start.eq(probing)
-                with m.If(probing):
-                    fsm.goto("pause")
-                with m.Else():
-                    fsm.goto("command")
-
-            change = Mux(erasing, Opcode.SECTOR_ERASE, Opcode.PAGE_PROGRAM)
-            send("command", Mux(reading, Opcode.READ, change), "address high")
-            send("address high", page[8:], "address middle")
-            send("address middle", page[:8], "address low")
-            send("address low", 0, "data")
-            with fsm.state("data"):
-                m.d.comb += [
-                    wanted.eq(transfer.steps.valid | erasing),
-                    step.data.eq(transfer.steps.payload.data),
-                    step.end.eq(transfer.steps.payload.end | erasing),
-                    transfer.steps.ready.eq(stepped),
-                ]
-                with m.If(stepped & ~self.pins.cs):
-                    with m.If(reading):
-                        finish()
-                    with m.Else():
-                        m.d.sync += pause.start.eq(1)
-                        fsm.goto("pause")
-
+                with m.If(self.probe | self.erase | transfer.read | transfer.program):
+                    fsm.choose(transfer.read, "command", "prepare")
+            with fsm.state("prepared"), m.If(stepped):
+                fsm.choose(probing, "pause", "command")
+            with fsm.state("data"), m.If(stepped & ~self.pins.cs):
+                fsm.choose(reading, "idle", "pause")
             # The probe polls too: loading the FPGA over JTAG does not stop an erase.
             with fsm.state("pause"), m.If(pause.done):
-                m.d.sync += polls.eq(polls - 1)
                 fsm.goto("poll")
-            send("poll", Opcode.READ_STATUS, "status")
-            send("status", 0, "polled")
-            with deselect("polled"):
+            with fsm.state("polled"), m.If(stepped):
                 with m.If(ones | polls[-1]):
-                    finish(failed=1)
+                    m.d.sync += self.failed.eq(1)
+                    fsm.goto("idle")
                 with m.Elif(busy):
-                    m.d.sync += pause.start.eq(1)
                     fsm.goto("pause")
-                with m.Elif(probing):
-                    fsm.goto("identify")
                 with m.Else():
-                    finish()
+                    fsm.choose(probing, "identify", "idle")
+            with fsm.state("identified"), m.If(stepped):
+                m.d.sync += self.failed.eq(ones | zeros)
+                fsm.goto("idle")
+        with m.If(pause.start):
+            m.d.sync += polls.eq(polls + 1)
 
-            send("identify", Opcode.READ_ID, "maker")
-            send("maker", 0, "identified")
-            with deselect("identified"):
-                finish(failed=ones | zeros)
+        # Steps go through a register, which keeps this choice out of the shifter's path.
+        values = {state: byte for state, (byte, _) in sends.items()} | {"data": steps.payload.data}
+        in_data = fsm.ongoing("data")
+        ending = fsm.ongoing("prepared", "polled", "identified")
+        waiting = fsm.ongoing("idle", "pause") | in_data & ~steps.valid & ~erasing
+        m.d.sync += [
+            spi.i.payload.data.eq(fsm.select(values)),
+            spi.i.payload.end.eq(ending | in_data & (steps.payload.end | erasing)),
+            spi.i.valid.eq(~waiting & ~stepped),
+            pause.start.eq(fsm.entering("pause")),
+            self.done.eq(fsm.entering("idle")),
+        ]
+        m.d.comb += [
+            steps.ready.eq(in_data & stepped),
+            transfer.received.eq(spi.received),
+            transfer.done.eq(self.done),
+        ]
         return m

@@ -1,9 +1,12 @@
 """A state machine with a flip-flop for each state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import reduce
+from operator import or_
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import ValueLike
 
 
 class OneHot:
@@ -29,6 +32,18 @@ class OneHot:
             )
         return self._states[name]
 
+    def ongoing(self, *names: str) -> Value:
+        """Whether the machine is in one of these states."""
+        return Cat(self._signals(name)[0] for name in names).any()
+
+    def entering(self, *names: str) -> Value:
+        """Whether a `goto` to one of these states applies in this cycle."""
+        return Cat(self._signals(name)[1] for name in names).any()
+
+    def select(self, values: Mapping[str, ValueLike]) -> Value:
+        """The value for the present state, or 0. Assigning in each state would build priorities."""
+        return reduce(or_, (Mux(self.ongoing(name), value, 0) for name, value in values.items()))
+
     @contextmanager
     def state(self, name: str) -> Iterator[None]:
         """The statements of the block apply in the state `name`."""
@@ -40,6 +55,13 @@ class OneHot:
     def goto(self, name: str) -> None:
         """Be in `name` from the next cycle. Only one `goto` may apply at a time."""
         self._m.d.comb += [self._signals(self._current)[2].eq(1), self._signals(name)[1].eq(1)]
+
+    def choose(self, condition: ValueLike, if_true: str, if_false: str) -> None:
+        """`goto` one of two states."""
+        with self._m.If(condition):
+            self.goto(if_true)
+        with self._m.Else():
+            self.goto(if_false)
 
     def __enter__(self) -> "OneHot":
         return self

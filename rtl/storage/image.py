@@ -54,14 +54,16 @@ class ImagePort(wiring.Component):
         word, lane = Signal(8 * lanes), Signal(range(lanes))
         m.d.comb += otp.w_data.eq(word)
 
-        # Each handshake is registered before it moves the word, so no path spans two blocks.
-        for_monitor, offering, taken, moved, done = (Signal() for _ in range(5))
-        m.d.sync += [taken.eq(0), moved.eq(0), done.eq(0)]
+        # The word moves a cycle after each handshake, so that no path spans two blocks.
+        for_monitor, done, fsm = Signal(), Signal(), OneHot(m, "idle")
+        offering, moved = fsm.ongoing("give"), fsm.ongoing("shift")
+        m.d.sync += done.eq(fsm.entering("idle"))
+        m.d.comb += otp.valid.eq(fsm.ongoing("access"))
         for user, chosen in (self.journal, ~for_monitor), (self.monitor, for_monitor):
             m.d.comb += [
                 user.r.payload.eq(word[:8]),
                 user.r.valid.eq(offering & chosen),
-                user.w.ready.eq(taken & chosen),
+                user.w.ready.eq(moved & otp.write & chosen),
                 user.done.eq(done & chosen),
             ]
         with m.If(moved):
@@ -70,7 +72,7 @@ class ImagePort(wiring.Component):
         with m.Elif(otp.done):
             m.d.sync += word.eq(otp.r_data)
 
-        with OneHot(m, "idle") as fsm:
+        with fsm:
             with fsm.state("idle"):
                 m.d.sync += [
                     for_monitor.eq(~self.journal.request),
@@ -80,42 +82,23 @@ class ImagePort(wiring.Component):
                 with m.If((self.journal.request | self.monitor.request) & ~done):
                     fsm.goto("word")
             with fsm.state("word"):
-                m.d.sync += [lane.eq(0), otp.valid.eq(~otp.write)]
-                with m.If(otp.write):
-                    fsm.goto("take")
-                with m.Else():
-                    fsm.goto("access")
+                m.d.sync += lane.eq(0)
+                fsm.choose(otp.write, "take", "access")
             with fsm.state("access"), m.If(otp.done):
-                m.d.sync += [otp.valid.eq(0), offering.eq(~otp.write)]
-                with m.If(otp.write):
-                    fsm.goto("advance")
-                with m.Else():
-                    fsm.goto("give")
+                fsm.choose(otp.write, "advance", "give")
             with fsm.state("give"):
                 with m.If(Mux(for_monitor, self.monitor.r.ready, self.journal.r.ready)):
-                    m.d.sync += [offering.eq(0), moved.eq(1)]
                     fsm.goto("shift")
             with fsm.state("take"):
                 with m.If(Mux(for_monitor, self.monitor.w.valid, self.journal.w.valid)):
-                    m.d.sync += [taken.eq(1), moved.eq(1)]
                     fsm.goto("shift")
             with fsm.state("shift"):
                 m.d.sync += lane.eq(lane + 1)
-                with m.If(otp.write & (lane == lanes - 1)):
-                    m.d.sync += otp.valid.eq(1)
-                    fsm.goto("access")
-                with m.Elif(otp.write):
-                    fsm.goto("take")
-                with m.Elif(lane == lanes - 1):
-                    fsm.goto("advance")
+                with m.If(lane == lanes - 1):
+                    fsm.choose(otp.write, "access", "advance")
                 with m.Else():
-                    m.d.sync += offering.eq(1)
-                    fsm.goto("give")
+                    fsm.choose(otp.write, "take", "give")
             with fsm.state("advance"):
                 m.d.sync += otp.addr.eq(otp.addr + 1)
-                with m.If(otp.addr == len(self._layout.words) - 1):
-                    m.d.sync += done.eq(1)
-                    fsm.goto("idle")
-                with m.Else():
-                    fsm.goto("word")
+                fsm.choose(otp.addr == len(self._layout.words) - 1, "idle", "word")
         return m

@@ -18,9 +18,8 @@ SLOTS = 2 * SECTOR_BYTES // PAGE_BYTES
 
 
 class Field(data.Struct):
-    """What one byte of a page is for, and its value if that is fixed."""
+    """What one byte of a page is for."""
 
-    template: 8
     magic: 1
     signature: 1
     lap: 1
@@ -30,13 +29,11 @@ class Field(data.Struct):
     last: 1
 
 
-def _fields(name: str, image_bytes: int) -> list[dict[str, int]]:
-    identity = bytes([VERSION]) + name.upper().encode().ljust(NAME_BYTES)
-    fields = [{"template": byte, "signature": 1, "magic": 1} for byte in MAGIC]
-    fields += [{"template": byte, "signature": 1} for byte in identity]
+def _fields(signature_bytes: int, image_bytes: int) -> list[dict[str, int]]:
+    fields = [{"signature": 1, "magic": int(at < len(MAGIC))} for at in range(signature_bytes)]
     fields += [{"lap": 1}] + [{"image": 1}] * image_bytes + [{"checksum": 1}] * CHECKSUM_BYTES
-    if len(name) > NAME_BYTES or len(fields) >= PAGE_BYTES:
-        raise ValueError(f"the name {name!r} or an image of {image_bytes} bytes is too long")
+    if len(fields) >= PAGE_BYTES:
+        raise ValueError(f"an image of {image_bytes} bytes does not fit in a page")
     fields += [{"padding": 1}] * (PAGE_BYTES - len(fields))
     return [*fields[:-1], {"padding": 1, "last": 1}]
 
@@ -53,9 +50,9 @@ class Job(data.Struct):
 class Records(wiring.Component):
     """Does a `job` on the page that `flash` points to.
 
-    Strobe `start`, and hold the other inputs until the strobe `done`; `good` and `found_lap` are
-    valid from then. With `any_lap` a record of every lap is good. A read stops at the first byte
-    that is wrong. `saw_magic` and `saw_signature` stay high once any page began with one.
+    Strobe `start`, and hold the other inputs from the next cycle until the strobe `done`, when
+    `good` and `found_lap` are valid. With `any_lap` a record of every lap is good. A read stops at
+    the first wrong byte. `saw_magic` and `saw_signature` stay high once any page began with one.
 
     An image goes from the flash to the OTP through a buffer, so the bytes used are those checked.
     """
@@ -74,7 +71,10 @@ class Records(wiring.Component):
     flash: Out(Transfer)
 
     def __init__(self, *, name: str, image_bytes: int) -> None:
-        self._fields = _fields(name, image_bytes)
+        if len(name) > NAME_BYTES:
+            raise ValueError(f"the name {name!r} has more than {NAME_BYTES} characters")
+        self._signature = MAGIC + bytes([VERSION]) + name.upper().encode().ljust(NAME_BYTES)
+        self._fields = _fields(len(self._signature), image_bytes)
         super().__init__()
 
     def elaborate(self, platform: object) -> Module:
@@ -84,8 +84,12 @@ class Records(wiring.Component):
         m.submodules.fields = fields = memory.Memory(
             shape=Field, depth=PAGE_BYTES, init=self._fields, attrs={"ram_style": "block"}
         )
+        # It begins with the signature, which is never overwritten.
         m.submodules.buffer = buffer = memory.Memory(
-            shape=8, depth=PAGE_BYTES, init=[], attrs={"ram_style": "block", "no_rw_check": 1}
+            shape=8,
+            depth=PAGE_BYTES,
+            init=self._signature,
+            attrs={"ram_style": "block", "no_rw_check": 1},
         )
         describe, load, store = fields.read_port(), buffer.read_port(), buffer.write_port()
         index, field = Signal(range(PAGE_BYTES)), describe.data
@@ -106,36 +110,36 @@ class Records(wiring.Component):
 
         # The byte to send, and then the byte received.
         byte, ending = Signal(8), flash.steps.payload.end
-        appending = Signal()
         m.d.comb += [
             store.data.eq(byte),
             flash.steps.payload.data.eq(byte),
-            checksum.data.eq(Mux(appending, ~byte, byte)),
+            checksum.data.eq(byte),
             checksum.clear.eq(rewind),
             image.w.payload.eq(load.data),
             image.write.eq(~job.program),
         ]
         outgoing, erased, of_lap = Signal(8), Signal(), Signal()
-        as_template, covers_template = Signal(), Signal()
+        equal, covers = Signal(), Signal()
         m.d.sync += [
-            appending.eq(job.program & field.checksum),
+            checksum.append.eq(job.program & field.checksum),
             outgoing.eq(
-                Mux(field.checksum, checksum.trailer, Mux(field.image, load.data, field.template))
-                | Mux(field.lap, self.lap, 0)
+                Mux(field.checksum, checksum.trailer, load.data) | Mux(field.lap, self.lap, 0)
             ),
-            as_template.eq(byte == field.template),
-            covers_template.eq((byte | ~field.template).all()),
+            equal.eq(byte == load.data),
+            covers.eq((byte | ~load.data).all()),
             erased.eq(byte.all()),
             of_lap.eq(self.any_lap | (byte[:LAP_BITS] == self.lap)),
         ]
         wrong = Mux(
             job.inspect,
-            ~erased & ~(self.first_slot & field.signature & covers_template),
-            field.signature & ~as_template | field.lap & ~of_lap,
+            ~erased & ~(self.first_slot & field.signature & covers),
+            field.signature & ~equal | field.lap & ~of_lap,
         )
 
         with OneHot(m, "idle") as fsm:
             with fsm.state("idle"), m.If(self.start):
+                fsm.goto("begin")
+            with fsm.state("begin"):
                 m.d.sync += [self.good.eq(1), ending.eq(0)]
                 with m.If(job.program & ~job.claim):
                     m.d.sync += [seek_image.eq(1), image.request.eq(1)]
@@ -143,7 +147,6 @@ class Records(wiring.Component):
             with fsm.state("capture"):
                 m.d.comb += image.r.ready.eq(1)
                 m.d.sync += [
-                    byte.eq(image.r.payload),
                     store.en.eq(image.r.valid),
                     advance.eq(image.r.valid),
                 ]
@@ -165,18 +168,14 @@ class Records(wiring.Component):
                     m.d.sync += ending.eq(1)
                 fsm.goto("prepare")
             with fsm.state("prepare"):
-                m.d.sync += [byte.eq(outgoing), checksum.feed.eq(job.program)]
+                m.d.sync += checksum.feed.eq(job.program)
                 fsm.goto("exchange")
             with fsm.state("exchange"):
                 m.d.comb += flash.steps.valid.eq(1)
                 with m.If(flash.steps.ready):
-                    m.d.sync += byte.eq(flash.received)
-                    with m.If(ending):
-                        fsm.goto("close")
-                    with m.Else():
-                        fsm.goto("compare")
+                    fsm.choose(ending, "close", "compare")
             with fsm.state("compare"):
-                m.d.sync += [checksum.feed.eq(~job.program), store.en.eq(job.restore)]
+                m.d.sync += [checksum.feed.eq(~job.program), store.en.eq(job.restore & field.image)]
                 fsm.goto("judge")
             with fsm.state("judge"):
                 m.d.sync += [
@@ -207,4 +206,8 @@ class Records(wiring.Component):
                 with m.Elif(~image.request):
                     m.d.sync += self.done.eq(1)
                     fsm.goto("idle")
+
+        sources = {"capture": image.r.payload, "prepare": outgoing, "exchange": flash.received}
+        with m.If(fsm.ongoing("capture", "prepare") | flash.steps.ready):
+            m.d.sync += byte.eq(fsm.select(sources))
         return m

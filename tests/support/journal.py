@@ -40,3 +40,30 @@ def history(chip, images):
             pages = {other: page for other, page in pages.items() if other // 16 != slot // 16}
         pages[slot] = record(chip, words, lap % 4)
     return area(pages)
+
+
+def rewritten(code, writes=1):
+    """A BUF08630's stored word, as docs/buf08630.md gives its code."""
+    check = 0
+    for bit, column in enumerate([3, 5, 6, 7, 9, 10, 11, 12, 13, 14]):
+        check ^= column * (code >> bit & 1)
+    cell = check << 10 | code
+    return writes << 15 | cell.bit_count() % 2 << 14 | cell
+
+
+def image(chip, number):
+    """One of many different images. None is locked or worn out, and no word of OUT1 is written."""
+    codes = [(37 * number + 101 * place) % 1024 for place in range(24)]
+    if chip == "buf20820":
+        return (0, *codes[:19], 0)
+    return (0, 0, *(rewritten(code & 0xFF, 1 + number % 15) for code in codes[:22]))
+
+
+def after(chip, count):
+    """The area once `image` 1 to `count` have been written."""
+    return history(chip, [image(chip, number) for number in range(1, count + 1)])
+
+
+def with_out1(chip, words, code):
+    """`words` after the first OTP write of `code` to OUT1."""
+    return (code if chip == "buf20820" else rewritten(code), *words[1:])

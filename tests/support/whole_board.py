@@ -14,11 +14,12 @@ from panelemu.boards.gamma_system import GammaSystem
 from panelemu.host.monitor.client import Board
 from panelemu.host.monitor.frames import Parser, encode
 from panelemu.rtl.chips import gamma_chip
+from panelemu.rtl.monitor.protocol import Command
 from panelemu.tb.i2c import Bus, Read, Write
 from panelemu.tb.peripherals.flash import SpiFlash
 from panelemu.tb.peripherals.uart import Uart
 from panelemu.tb.sim import SECOND, Design
-from support.journal import AREA, OFFSET
+from support.journal import AREA, OFFSET, unpack
 
 CLOCK_HZ = 48e6
 ADDRESS = 0x74
@@ -41,6 +42,7 @@ class WholeBoard:
     port = "simulation"
 
     def __init__(self, chip, area=b"", *, flash=True, speed="3.4m", otp=None, **times):
+        self.chip = chip
         self.bus = Bus(speed=speed)
         self.sim = sim = self.bus.sim
         lines = {"clk": sim.clock(CLOCK_HZ), "scl_i": self.bus.scl, "sda_i": self.bus.sda}
@@ -79,9 +81,9 @@ class WholeBoard:
             assert self.time < deadline, f"not within {limit} s"
             self.wait(step)
 
-    def started(self, settle=5e-6):
+    def started(self):
         self.wait_for(lambda: self["led_power"], 1e-3)
-        self.wait(settle)
+        self.wait(5e-6)
         return self
 
     def write(self, pointer, *words):
@@ -107,6 +109,16 @@ class WholeBoard:
         [reply] = self.exchange(encode(bytes([command.value, 0x55]) + arguments))
         assert reply[:2] == bytes([command.value | 0x80, 0x55])
         return reply[2:]
+
+    def otp(self):
+        return unpack(self.chip, self.ask(Command.READ_OTP))
+
+    def wait_for_changes(self, count, limit=20e-3):
+        """Until the flash has finished that many programs and erases."""
+        changes = self.flash.changes
+        self.wait_for(
+            lambda: len(changes) >= count and changes[count - 1].end <= self.sim.now, limit
+        )
 
     def client(self):
         return Board(self)
