@@ -15,7 +15,7 @@ from panelemu.rtl.video.link import LinkUp
 from panelemu.rtl.video.lut import Lut
 from panelemu.rtl.video.mpl import DEFAULT_MAP, Framer, MplMap
 from panelemu.rtl.video.pixel import VideoInput
-from panelemu.rtl.video.power import PowerControl
+from panelemu.rtl.video.power import PowerControl, check_clock
 from panelemu.rtl.video.registers import Registers
 from panelemu.rtl.video.serializer import Serializer
 from panelemu.rtl.video.spi import SpiPort
@@ -156,6 +156,7 @@ class VideoChip(Chip):
 
     def design(self, *, clock_hz: float, mpl_map: MplMap = DEFAULT_MAP) -> Design:
         """The core as a flat module."""
+        check_clock(clock_hz)
         return Design(Lm2512a(clock_hz=clock_hz, mpl_map=mpl_map), name=self.name, omit=("pads",))
 
 

@@ -18,6 +18,15 @@ _LONGEST_GAP = 1.25e-6
 _PERIODS_MEASURED = 8
 
 
+def check_clock(clock_hz: float) -> None:
+    """Refuse a system clock with which the promises of `PclkMonitor` do not hold."""
+    if not MIN_CLOCK_HZ <= clock_hz <= MAX_CLOCK_HZ:
+        raise InputError(
+            f"the LM2512A needs a clock of {MIN_CLOCK_HZ / 1e6:g} to {MAX_CLOCK_HZ / 1e6:g} "
+            f"MHz to see PCLK stop, not {clock_hz / 1e6:g} MHz"
+        )
+
+
 class PclkMonitor(wiring.Component):
     """Tells a running PCLK from a static one, at whatever rate it runs.
 
@@ -31,11 +40,7 @@ class PclkMonitor(wiring.Component):
     lapsed: Out(1)
 
     def __init__(self, *, clock_hz: float) -> None:
-        if not MIN_CLOCK_HZ <= clock_hz <= MAX_CLOCK_HZ:
-            raise InputError(
-                f"the LM2512A needs a clock of {MIN_CLOCK_HZ / 1e6:g} to {MAX_CLOCK_HZ / 1e6:g} "
-                f"MHz to see PCLK stop, not {clock_hz / 1e6:g} MHz"
-            )
+        check_clock(clock_hz)
         self._longest = cycles_covering(_LONGEST_GAP, clock_hz)
         super().__init__()
 

@@ -22,9 +22,10 @@ _PLACES = {
     **{name: 24 + index for index, name in enumerate(("VS", "HS", "DE", "PE", "F0", "F1"))},
 }
 _SAMPLE = np.uint32((1 << _PLACES["PE"]) - 1)
-# Frames that must count in order before an alignment is believed. Noise does so once in 4**7,
-# and passes their parity checks once in 2**8.
-_PROOF = 8
+# Good frames in a row before an alignment is believed: noise gives them once in 2**34 places.
+_PROOF = 12
+# Bad frames among the next _PROOF that are put down to flipped bits, not to a slip.
+_TOLERATED = 2
 _BLOCK = 2048
 
 
@@ -52,9 +53,9 @@ def _counts(words: Samples) -> Samples:
 class Deserializer:
     """Turns symbols into samples, from the first edge after a link-up.
 
-    A frame with bad parity is counted and passed on. So is one with a wrong count, if the frames
-    after it go on in order. Otherwise MC has slipped, and symbols are dropped up to the next place
-    where the count runs in order with good parity.
+    A frame with bad parity or a wrong count is reported, and passed on if the frames after it are
+    good. Otherwise MC has slipped, and symbols are dropped up to the next place where the count
+    runs in order with good parity. The count alone would not do: a ramp of colour can mimic it.
     """
 
     def __init__(
@@ -81,7 +82,6 @@ class Deserializer:
             found.append(words)
         words = np.concatenate(found)
         self.report.mpl_frames += len(words)
-        self.report.parity_errors += len(words) - int(_parity_is_odd(words).sum())
         return words & _SAMPLE
 
     def _decode(self, rows: Symbols) -> Samples:
@@ -91,18 +91,21 @@ class Deserializer:
         return words
 
     def _follow(self) -> Samples | None:
-        """Take frames for as long as they count in order. None if more symbols are needed."""
+        """Take frames for as long as they are good. None if more symbols are needed."""
         whole = min(len(self._waiting) // self._length, _BLOCK)
         if whole == 0 or self._next_count is None:
             return None
         words = self._decode(self._waiting[: whole * self._length].reshape(whole, -1))
-        wrong = _counts(words) != (self._next_count + np.arange(whole)) & 3
-        good = int(wrong.argmax()) if wrong.any() else whole
+        miscounted = _counts(words) != (self._next_count + np.arange(whole)) & 3
+        even = ~_parity_is_odd(words)
+        bad = miscounted | even
+        good = int(bad.argmax()) if bad.any() else whole
         if good == 0:
             if whole <= _PROOF:
                 return None
-            self.report.count_errors += 1
-            if wrong[1 : _PROOF + 1].any():
+            self.report.count_errors += int(miscounted[0])
+            self.report.parity_errors += int(even[0])
+            if bad[1 : _PROOF + 1].sum() > _TOLERATED:
                 self._next_count = None
                 return words[:0]
             good = 1

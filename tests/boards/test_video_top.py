@@ -1,0 +1,18 @@
+import pytest
+
+from panelemu.boards import catalog
+from panelemu.boards.video_top import VideoTop
+
+
+@pytest.mark.parametrize(
+    ("board", "tenths", "slow", "fast"),
+    [("ulx3s-25f", range(80, 226), [2, 3], [3]), ("hx8k-evn", range(100, 226, 5), [2], [3])],
+)
+def test_every_pclk_that_the_pll_takes_has_dividers(board, tenths, slow, fast):
+    board = catalog.lookup(board)
+    for tenth in tenths:
+        assert VideoTop(board, pclk_hz=tenth * 1e5).lane_modes == (slow if tenth <= 150 else fast)
+
+
+def test_an_ice40_can_be_built_for_three_lanes_at_a_low_rate():
+    assert VideoTop(catalog.lookup("hx8k-evn"), pclk_hz=10e6, lanes=3).lane_modes == [3]
