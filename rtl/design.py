@@ -66,13 +66,17 @@ class Design:
     @cached_property
     def rtlil(self) -> str:
         """The design as Yosys reads it. It holds no file names, so it is the same everywhere."""
-        top = self.module()
-        ports = []
+        return self.to_rtlil()
+
+    def to_rtlil(self, *, chunk: int | None = None) -> str:
+        """With `chunk`, each port `p` is cut into ports `p_0`, `p_1`, ... of that many bits."""
+        top, ports = self.module(), []
         for name, signal in self.signals.items():
-            outer = signal
-            if not self.ports[name].is_input:
-                # A copy, so that an output which nothing drives is not taken for an input.
-                outer = Signal(len(signal), name=name)
-                top.d.comb += outer.eq(signal)
-            ports.append((name, outer, None))
+            size = chunk or len(signal)
+            for index, start in enumerate(range(0, len(signal), size)):
+                # A port is a copy, so that an output which nothing drives stays an output.
+                inner = signal[start : start + size]
+                outer = Signal(len(inner), name=f"{name}_{index}" if chunk else name)
+                top.d.comb += inner.eq(outer) if self.ports[name].is_input else outer.eq(inner)
+                ports.append((outer.name, outer, None))
         return str(rtlil.convert(top, name=self.name, ports=ports, emit_src=False))

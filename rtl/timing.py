@@ -35,8 +35,9 @@ class Delay(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # Counting through zero makes the sign bit the end flag, with no comparator.
-        left = Signal(signed(self._cycles.bit_length() + 1))
+        # Counting through zero makes the sign bit the end flag, with no comparator. A reset
+        # would give its bits different control signals, which cuts an iCE40's carry chain.
+        left = Signal(signed(self._cycles.bit_length() + 1), reset_less=True)
         m.d.comb += self.done.eq(self.running & left[-1])
         with m.If(self.running):
             m.d.sync += left.eq(left - 1)

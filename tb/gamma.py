@@ -43,7 +43,7 @@ class BusWarning:
 @cache
 def bench_design(chip: GammaChip, clock_hz: float, guard: float = GUARD) -> Design:
     """The core, with its OTP service port, and of its probe only the warnings."""
-    core = chip.core(clock_hz=clock_hz, guard=guard)
+    core = chip.make_core(clock_hz=clock_hz, guard=guard)
     warnings = Cat(core.probe[kind] for kind in WARNINGS)
     return Design(core, name=chip.name, omit=["probe"], taps={"warnings": warnings})
 

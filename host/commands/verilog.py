@@ -33,6 +33,7 @@ def command(
     from panelemu.rtl.chips import LM2512A, GammaChip, lookup
 
     chip = lookup(chip_name)
+    check_writable(output, inputs=[otp, mpl_map])
     if isinstance(chip, GammaChip):
         options.refuse_unused(chip.name, {"--mpl-map": mpl_map})
         setup = options.GammaSetup(chip, otp=otp, clock_mhz=clock_mhz)
@@ -41,7 +42,6 @@ def command(
     else:
         options.refuse_unused(chip.name, {"--otp": otp, "--guard-ns": guard_ns})
         design = LM2512A.design(clock_hz=clock_mhz * 1e6, mpl_map=read_mpl_map(mpl_map))
-    check_writable(output, inputs=[otp, mpl_map])
     header = (
         f"// {chip.name.upper()}: {chip.summary}.\n"
         f"// Made by panelemu {version('panelemu')} for a clk of {clock_mhz:g} MHz.\n"

@@ -10,6 +10,7 @@ from panelemu.rtl.gamma.core import GammaCore
 from panelemu.rtl.gamma.loader import EepromLayout
 from panelemu.rtl.gamma.otp import OtpLayout
 from panelemu.rtl.gamma.registers import CODE_BITS, RegisterMap
+from panelemu.rtl.i2c.timing import GUARD, SampleTiming
 
 FULL_SCALE = 1 << CODE_BITS
 
@@ -122,17 +123,22 @@ class GammaChip(Chip):
             raise InputError(f"the {self.name.upper()} has no OTP memory")
         return self.otp
 
+    def make_core(
+        self, *, clock_hz: float, otp: Sequence[int] | None = None, guard: float = GUARD
+    ) -> GammaCore:
+        """`core`, with its arguments checked first: Amaranth warns of a half-made component."""
+        SampleTiming(clock_hz, guard=guard)
+        options = {} if otp is None else {"otp": self.otp_layout().check(otp)}
+        return self.core(clock_hz=clock_hz, guard=guard, **options)
+
     def design(
         self,
         *,
         clock_hz: float,
         otp: Sequence[int] | None = None,
-        guard: float | None = None,
+        guard: float = GUARD,
         service: bool = False,
     ) -> Design:
         """The core as a flat module. With `service` it keeps its `otp` and `probe` ports."""
-        options: dict[str, object] = {} if guard is None else {"guard": guard}
-        if otp is not None:
-            options["otp"] = self.otp_layout().check(otp)
-        core = self.core(clock_hz=clock_hz, **options)
+        core = self.make_core(clock_hz=clock_hz, otp=otp, guard=guard)
         return Design(core, name=self.name, omit=() if service else ("otp", "probe"))

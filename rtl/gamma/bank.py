@@ -99,7 +99,8 @@ class DacBank(wiring.Component):
                     m.d.sync += register.eq(code)
                 m.d.comb += self.registers[bank][number].eq(register)
                 wanted[self._feeds[number]] |= addressed & (store.update == Update.ONE)
-        m.d.comb += self.staged.eq(Mux(selected, self.registers[-1], self.registers[0]))
+            first, last = self.registers[0][number], self.registers[-1][number]
+            m.d.comb += self.staged[number].eq(Mux(selected, last, first))
 
         # An update waits until `next` shows one state of the registers in all its outputs.
         held, stirred = Signal(), Signal(self._latency)

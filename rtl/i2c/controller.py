@@ -72,14 +72,14 @@ class Controller(wiring.Component):
 
     def _watch_bus(self, m: Module) -> Signal:
         """Whether someone, this controller included, is using the bus."""
-        bus, claimed, taken = self.bus, Signal(), Signal()
+        bus, low, claimed, taken = self.bus, Signal(), Signal(), Signal()
         m.submodules.still = still = Delay(cycles_covering(T_ABANDONED, self._clock_hz))
-        m.d.sync += still.start.eq(~bus.scl | ~bus.sda)
-        with m.If(still.start):
+        m.d.sync += low.eq(~bus.scl | ~bus.sda)
+        with m.If(low):
             m.d.sync += claimed.eq(1)
         with m.Elif(bus.stop | still.done):
             m.d.sync += claimed.eq(0)
-        m.d.comb += taken.eq(claimed | still.start)
+        m.d.comb += [still.start.eq(low | ~claimed), taken.eq(claimed | low)]
         return taken
 
     def elaborate(self, platform: object) -> Module:

@@ -63,17 +63,12 @@ class Target(wiring.Component):
     reset: Out(1)
     bytes: Out(ByteSignature)
 
-    def __init__(self) -> None:
-        super().__init__()
-        # Not ports: the proofs need them for their invariants.
-        self.role = Signal(Role)
-        self.slot = Signal(4)  # 0 to 7 are data bits and 8 is the acknowledge
-        self.pull = Signal(2)
-
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bus, port, role, slot, pull = self.bus, self.bytes, self.role, self.slot, self.pull
+        bus, port = self.bus, self.bytes
 
+        role = Signal(Role)
+        slot = Signal(4)  # 0 to 7 are data bits and 8 is the acknowledge
         shift = Signal(8, reset_less=True)
         seven, last_bit, ack_bit = shift[:7], slot[:3].all(), slot[3]
         condition = bus.start | bus.stop
@@ -81,14 +76,14 @@ class Target(wiring.Component):
 
         # Have the next level of SDA ready for either value of the bit that is on the bus, so
         # that only a multiplexer lies between SCL's fall and the output register.
+        pull = Signal(2)
         with m.If(bus.falling):
             m.d.sync += self.sda_oe.eq(Mux(bus.bit, pull[1], pull[0]) & ~condition)
 
-        ours, general, resets = Signal(), Signal(), Signal()
-        m.d.comb += [
-            ours.eq(self.enable & (seven == self.address)),
-            general.eq(self.enable & (seven == GENERAL_CALL >> 1)),
-            resets.eq(seven == GENERAL_CALL_RESET >> 1),
+        ours, general = Signal(), Signal()
+        m.d.sync += [
+            ours.eq(self.enable & ~bus.fall & (seven == self.address)),
+            general.eq(self.enable & ~bus.fall & (seven == GENERAL_CALL >> 1)),
         ]
         m.d.sync += pull.eq(0)
         with m.If(~condition & ~bus.fall):
@@ -97,7 +92,7 @@ class Target(wiring.Component):
                     with m.Case(Role.ADDRESS):
                         m.d.sync += pull.eq(Cat(ours | general, ours))
                     with m.Case(Role.GENERAL_CALL):
-                        m.d.sync += pull.eq(resets)
+                        m.d.sync += pull.eq(seven == GENERAL_CALL_RESET >> 1)
                     with m.Case(Role.WRITE):
                         m.d.sync += pull.eq(port.accept)
             with m.Elif(role == Role.READ):

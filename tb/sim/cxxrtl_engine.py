@@ -1,6 +1,7 @@
 """The fast engine: each design is compiled once through CXXRTL, and runs under kernel.cc."""
 
 import ctypes
+import math
 import os
 import platform
 import re
@@ -18,15 +19,20 @@ from typing import Any
 from panelemu.boards import tools
 from panelemu.rtl.design import Design
 from panelemu.rtl.errors import PanelemuError, ToolMissing
+from panelemu.tb.sim.engine import NET_BITS
+from panelemu.tb.sim.specialize import specialize
 
 _SOURCES = Path(__file__).parent
 _FLAGS = ["-std=c++17", "-O2", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-shared", "-fPIC", "-w"]
 _SCRIPT = [
     "read_rtlil design.il",
     "hierarchy -auto-top",
-    "proc",
+    "proc -norom",
     "flatten",
     "opt -purge",
+    # A net that is part register and part logic would need a second evaluation.
+    "splitnets -driver",
+    "opt_clean -purge",
     "write_cxxrtl -g0 design.cc",
 ]
 _REACHED, _PAUSED, _OSCILLATES = range(3)
@@ -79,8 +85,9 @@ def _compile(source: str, folder: Path) -> None:
         raise tools.ToolFailed(compiler[0], result.stderr)
 
 
-def _identity(source: str) -> list[str | bytes]:
-    return [(_SOURCES / source).read_bytes(), platform.system(), platform.machine(), *_FLAGS]
+def _identity(*sources: str) -> list[str | bytes]:
+    texts = [(_SOURCES / source).read_bytes() for source in sources]
+    return [*texts, platform.system(), platform.machine(), *_FLAGS]
 
 
 def _load(folder: Path, calls: Mapping[str, tuple[Any, ...]]) -> ctypes.CDLL:
@@ -105,20 +112,31 @@ def _mangle(name: str) -> str:
 
 @cache
 def _model(design: Design) -> ctypes.CDLL:
+    # CXXRTL is slow at changing a part of a wide register, so the ports are cut to the nets' size.
+    rtlil = design.to_rtlil(chunk=NET_BITS)
+    chunks = [
+        (_mangle(f"{name}_{index}"), port.is_input)
+        for name, port in design.ports.items()
+        for index in range(math.ceil(port.width / NET_BITS))
+    ]
     ports = " ".join(
-        f"PORT({index}, {_mangle(name)}, {int(port.is_input)})"
-        for index, (name, port) in enumerate(design.ports.items())
+        f"PORT({n}, {name}, {is_input:d})" for n, (name, is_input) in enumerate(chunks)
     )
-    header = f"using Model = cxxrtl_design::{_mangle(design.name)};\n#define PORTS {ports}\n"
 
     def make(folder: Path) -> None:
         tools.progress(f"Compiling the simulator of {design.name}; later runs reuse it...")
-        (folder / "design.il").write_text(design.rtlil, encoding="utf-8")
-        (folder / "ports.h").write_text(header, encoding="utf-8")
+        (folder / "design.il").write_text(rtlil, encoding="utf-8")
         tools.yosys(_SCRIPT, folder)
+        source = specialize(
+            (folder / "design.cc").read_text(encoding="utf-8"),
+            _mangle(design.name),
+            {name for name, is_input in chunks if is_input},
+        )
+        (folder / "model.cc").write_text(f"{source}\n#define PORTS {ports}\n", encoding="utf-8")
         _compile("device.cc", folder)
 
-    identity = [design.rtlil, header, tools.version("yosys"), *_SCRIPT, *_identity("device.cc")]
+    sources = _identity("device.cc", "specialize.py")
+    identity = [rtlil, ports, tools.version("yosys"), *_SCRIPT, *sources]
     return _load(tools.cached("sim", identity, make), _DEVICE_CALLS)
 
 
@@ -146,11 +164,10 @@ class CxxrtlEngine:
         weakref.finalize(self, model.device_delete, state).atexit = False
         step = ctypes.cast(model.device_step, c_void_p)
         device = self._calls.add_device(self._kernel, state, step)
-        for index, (name, port) in enumerate(design.ports.items()):
+        chunks = [(port, net) for name, port in design.ports.items() for net in nets[name]]
+        for index, (port, net) in enumerate(chunks):
             join = self._calls.add_input if port.is_input else self._calls.add_output
-            address = model.device_port(state, index)
-            for chunk, net in enumerate(nets[name]):
-                join(self._kernel, device, address + chunk * ctypes.sizeof(c_uint32), net)
+            join(self._kernel, device, model.device_port(state, index), net)
 
     def start_clock(self, net: int, start: int, period: float, high: float) -> None:
         self._calls.start_clock(self._kernel, net, start, period, high)
