@@ -31,13 +31,14 @@ def command(
     from panelemu.boards.verilog import export
     from panelemu.host.formats.mpl_map import read_mpl_map
     from panelemu.rtl.chips import LM2512A, GammaChip, lookup
+    from panelemu.rtl.i2c.timing import GUARD
 
     chip = lookup(chip_name)
     check_writable(output, inputs=[otp, mpl_map])
     if isinstance(chip, GammaChip):
         options.refuse_unused(chip.name, {"--mpl-map": mpl_map})
         setup = options.GammaSetup(chip, otp=otp, clock_mhz=clock_mhz)
-        guard = None if guard_ns is None else guard_ns * 1e-9
+        guard = GUARD if guard_ns is None else guard_ns * 1e-9
         design = chip.design(clock_hz=clock_mhz * 1e6, otp=setup.otp, guard=guard)
     else:
         options.refuse_unused(chip.name, {"--otp": otp, "--guard-ns": guard_ns})
