@@ -30,6 +30,8 @@ class Traffic:
         # A chip whose OTP is soon full, or soon damaged, has little left to show.
         self._otp_rate = random.choice((0.01, 0.05, 0.3))
         self._flip_rate = random.choice((0, 0.02, 0.2)) if name == "buf08630" else 0
+        # Only a word that is written far more than the others wears out.
+        self._registers = REGISTERS[name] + [random.choice(REGISTERS[name])] * 8
         # After a reset the BUF12840 counts for 15 ms, every cycle of which has to be simulated.
         self._reset_rate = 0.001 if name == "buf12840" else 0.004
 
@@ -80,7 +82,7 @@ class Traffic:
 
     def _pointer(self) -> int:
         random = self._random
-        kind, register = random.random(), random.choice(REGISTERS[self._name])
+        kind, register = random.random(), random.choice(self._registers)
         if kind < 0.05:
             return random.randrange(256)
         if self._name == "buf12840":

@@ -118,10 +118,12 @@ class Buf08630Machine(machine("buf08630", acquires("buf08630"))):
     @rule(
         pointer=st.sampled_from(list(OTP_NAMES)),
         code=st.integers(0, 1023),
+        writes=st.sampled_from([1, 1, 2, 15, 17]),
         flips=st.lists(st.integers(0, 14), max_size=3),
     )
-    def burn_damage_and_acquire(self, pointer, code, flips):
-        self.write(pointer, [0x4000 | code], True, 9)
+    def burn_damage_and_acquire(self, pointer, code, writes, flips):
+        for count in range(writes):
+            self.write(pointer, [0x4000 | code ^ count], True, 9)
         for bit in flips:
             self.step.flip_otp_bit(self.step.model.pins["bksel"], pointer, bit)
         self.set_pointer_or_command(0x40 | pointer, True, 9)
