@@ -3,6 +3,7 @@
 import pytest
 
 from panelemu.tb.i2c import HIGH_SPEED, Read, Write
+from support import i2c
 
 SPEEDS = ["100k", "400k", "3.4m"]
 # Hs mode is both the hardest on the gateware and the quickest to simulate.
@@ -24,17 +25,12 @@ def telling_curves(count, width=10):
         yield [code ^ (1 << width) - 1 for code in curve]
 
 
-def bits_of(value, count=8):
-    return [value >> shift & 1 for shift in reversed(range(count))]
-
-
 def send(bench, *data):
     """A START or repeated START and these bytes, refused or not. Returns each acknowledge."""
     host = bench.bus.host
     if bench.bus.speed == "3.4m" and not host.in_transfer:
         host.enter_hs(HIGH_SPEED)
-    host.start()
-    return [host.write_byte(byte) for byte in data]
+    return i2c.send(host, *data)
 
 
 def stop(bench):
@@ -74,7 +70,7 @@ def all_but_the_last_bit(bench, pointer, word):
     """Write up to the 15th bit of `word`. Returns a function that clocks the 16th and stops."""
     host = bench.bus.host
     assert all(send(bench, WRITE, pointer, word >> 8))
-    host.clock_bits(bits_of(word)[:7])
+    host.clock_bits(i2c.bits_of(word)[:7])
 
     def finish():
         assert host.clock_bits([word & 1, 1])[1] == 0

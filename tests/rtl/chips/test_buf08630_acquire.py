@@ -28,7 +28,6 @@ from support.gamma_pins import (
     acks,
     all_but_the_last_bit,
     at_every_speed,
-    bits_of,
     command,
     general_call_reset,
     read_on,
@@ -37,6 +36,7 @@ from support.gamma_pins import (
     stop,
     wait_until,
 )
+from support.i2c import bits_of
 
 TRIAL = [0x0F0] * 9 + [0x02, 0x3F0, 0x00F]
 # Every cycle of a 48 MHz clock, from well before a load begins until it has ended.

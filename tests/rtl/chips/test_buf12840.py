@@ -19,6 +19,7 @@ from support.gamma_pins import (
     send,
     shown,
     telling_curves,
+    wait_until,
 )
 
 ZEROS = [0] * 12
@@ -218,3 +219,38 @@ def test_the_pointer_is_zero_after_a_reset(bench):
     bench.set_pin("en", 1)
     bench.wait(15e-3)
     assert read_on(bench, 2) == [0x155, 0x3FF]
+
+
+def test_read_again_starts_the_count_of_attempts_afresh(bench):
+    Eeprom(bench.bus, "24c02", b"\x01\x55")
+    bench.wait(13e-3)
+    bench.write(0x1C, 0x0001)
+    bench.wait(8.5e-3)
+    bench.set_pin("en", 1)
+    bench.wait(7e-3)
+    assert bench.codes[0] == 0x155
+
+
+@pytest.mark.parametrize("pin", ["ea0", "ea1"])
+def test_the_layout_pins_count_as_an_attempt_begins(bench, pin):
+    Eeprom(bench.bus, "24c16", b"\x01\x55" * 12 + b"\x02\xaa" * 12)
+    bench.set_pin(pin, 1)
+    bench.write(0x1C, 0x0001)
+    issued = bench.bus.time
+    bench.wait(500e-6)
+    bench.set_pin("en", 1)
+    bench.set_pin(pin, 0)
+    wait_until(bench, issued + 1.02e-3)
+    bench.set_pin(pin, 1)
+    bench.wait(7e-3)
+    assert banks(bench) == ([0x155] * 12, [0x2AA] * 12)
+
+
+@pytest.mark.parametrize(("part", "ea0", "ea1"), [("24c02", 0, 0), ("24c256", 1, 1)])
+def test_a_download_on_a_free_bus_takes_less_than_10_ms(part, ea0, ea1):
+    bench = GammaBench("buf12840", pins={"en": 1, "ea0": ea0, "ea1": ea1}, powered=False)
+    Eeprom(bench.bus, part, b"\x01" * 256)
+    changes, began = bench.record(), bench.bus.time + 5e-3
+    bench.power_on()
+    [(time, _)] = changes
+    assert time - began < 10e-3

@@ -11,7 +11,6 @@ from support.gamma_pins import (
     WRITE,
     acks,
     at_every_speed,
-    bits_of,
     command,
     general_call_reset,
     read_on,
@@ -20,6 +19,7 @@ from support.gamma_pins import (
     stop,
     warned,
 )
+from support.i2c import bits_of
 
 BLANK = {"buf20820": 0x000, "buf08630": 0x200, "buf12840": 0x000}
 LAST_OF_RUN = {"buf20820": 0x13, "buf08630": 0x20, "buf12840": 0x0B}
