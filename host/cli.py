@@ -17,6 +17,7 @@ COMMANDS = [
     "chips",
     "sim",
     "image",
+    "replay",
     "video",
     "exec",
     "verilog",
