@@ -118,7 +118,8 @@ class _Reader:
 
     def _reading(self, group: list[Values], index: int, register: str) -> Reading | None:
         """The one value that the cells of a record give for a bank. Codes come before volts."""
-        converter, bits, readings = self._converter, self._settings.get(register, CODE_BITS), []
+        converter, bits = self._converter, self._settings.get(register, CODE_BITS)
+        readings: list[Reading] = []
         for each in group:
             cell, unit = each.series.cells[index], each.unit
             marked_hex = cell.number is not None and cell.number.unit is Unit.HEX

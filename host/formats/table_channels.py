@@ -1,6 +1,6 @@
 """Which channel each record of a gamma table is for."""
 
-from panelemu.host.formats.table_grid import Cell, is_count
+from panelemu.host.formats.table_grid import MOST_VOLTS, Cell, is_count
 from panelemu.host.formats.table_layout import Series
 from panelemu.host.formats.table_words import Name, Role
 from panelemu.rtl.chips.spec import GammaChip
@@ -20,6 +20,10 @@ def holds_count(series: Series) -> bool:
     return is_count([cell.number.whole if cell.number else None for cell in series.cells])
 
 
+def _has_decimals(series: Series) -> bool:
+    return any(cell.number and not cell.number.digits.isalnum() for cell in series.cells)
+
+
 def naming(series: list[Series]) -> list[Series]:
     """Those of `series` that name or number the channels, the most telling first."""
     found = [each for each in series if holds_names(each)]
@@ -34,6 +38,9 @@ def naming(series: list[Series]) -> list[Series]:
     for each in series:
         role = each.label.role
         leads = len(numeric) > 1 and each is numeric[0]
+        if leads and not each.heading and _has_decimals(each):
+            # 1.0, 2.0 and so on beside more volts are a bank, and beside codes a count.
+            leads = any((c.number.whole or 0) > MOST_VOLTS for c in numeric[1].cells if c.number)
         if each in found or not any(cell.text for cell in each.cells):
             continue
         if role is Role.CHANNEL or (

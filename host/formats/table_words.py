@@ -47,10 +47,11 @@ class Number:
 
     @property
     def whole(self) -> int | None:
-        """The value of plain digits, or of hex that is marked as such."""
+        """The value of a whole number with no unit, or of hex that is marked as such."""
         if self.unit is Unit.HEX:
             return self.hexadecimal
-        return int(self.digits) if self.unit is None and self.digits.isdigit() else None
+        value = self.decimal
+        return int(value) if self.unit is None and value is not None and value % 1 == 0 else None
 
 
 # 2e5 is a hex code, so an exponent needs a sign or a decimal mark before it.

@@ -76,6 +76,7 @@ ONE_BANK = {
     "assignments": lines("OUT{n} = {a:#05x};"),
     "index from 0": lines("{n},{a}"),
     "index from 1": lines("{m},{a}"),
+    "index with decimals": lines("{m}.0,{a}.0"),
     "falling index": "\n".join(reversed(lines("{m}\t{a}").splitlines())),
     "hex pointers": lines("{n:#04x} {a:#06x}"),
     "index and names": lines("{m},OUT{n},{a}"),
@@ -176,6 +177,11 @@ def test_as_windows_saves_it(encoding):
 )
 def test_whole_volts(text, unit):
     assert read(text, unit=unit)[0] == WHOLE_CODES
+
+
+def test_a_ramp_of_volts_is_not_an_index():
+    first, second = read(lines("{m}.0,{m}.5"), supplies={"vs": 16})
+    assert (first, second) == (list(range(64, 800, 64)), list(range(96, 801, 64)))
 
 
 def test_units_settle_what_is_in_doubt():
