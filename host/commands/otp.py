@@ -106,12 +106,18 @@ def load(
     port: options.Port,
     yes: Yes = False,
     reclaim: Reclaim = False,
+    vs: options.Vs = None,
+    vsh: options.Vsh = None,
+    vrefh: options.Vrefh = None,
+    vrefl: options.Vrefl = None,
 ) -> None:
-    """Replace the OTP with a file's."""
+    """Replace the OTP with a file's. The supplies are for a table in volts."""
     from panelemu.host.formats.otp import load_otp
 
     with _connect(port) as board:
-        _replace(board, load_otp(file, board.chip), "Replace", yes=yes, reclaim=reclaim)
+        supplies = board.chip.supply_volts(options.given(vs=vs, vsh=vsh, vrefh=vrefh, vrefl=vrefl))
+        image = load_otp(file, board.chip, supplies=supplies)
+        _replace(board, image, "Replace", yes=yes, reclaim=reclaim)
 
 
 @app.command()

@@ -16,6 +16,8 @@ from panelemu.host.output import note
 
 # Seconds between looks at a board whose bus is quiet.
 INTERVAL = 0.02
+# Seconds of silence after which a transfer is shown without its STOP.
+STALL = 1.0
 
 # Takes one thing to show, as text and as JSON.
 Show = Callable[[str, dict[str, Any]], None]
@@ -54,12 +56,16 @@ def follow(link: Asker, show: Show, supplies: Mapping[str, float], *, once: bool
 def _follow(board: Board, show: Show, given: Mapping[str, float], once: bool) -> None:
     supplies = board.chip.supply_volts(given)
     show(view.board_text(board), view.board_json(board))
-    shown = None
+    shown, heard_at = None, time.monotonic()
     while True:
-        entries = board.read_log()
+        words, entries = board.traffic.words, board.read_log()
         if once:
-            # Reading again marks the first batch as delivered, and brings any count of drops.
-            entries += [*board.read_log(), *board.traffic.flush()]
+            # Reading again makes room, which brings the count of what was dropped.
+            entries += board.read_log()
+        if busy := board.traffic.words != words:
+            heard_at = time.monotonic()
+        if once or time.monotonic() - heard_at > STALL:
+            entries += board.traffic.flush()
         for entry in entries:
             show(str(entry), view.entry_json(entry))
         status = board.settled_status() if once else board.status()
@@ -68,5 +74,5 @@ def _follow(board: Board, show: Show, given: Mapping[str, float], once: bool) ->
             show(view.status_text(board, status, supplies), value)
         if once:
             return
-        if not entries:
+        if not busy:
             time.sleep(INTERVAL)

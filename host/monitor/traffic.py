@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache
+from typing import NamedTuple
 
 from panelemu.rtl.monitor.protocol import GAP_BITS, Event, Kind
 
@@ -91,11 +92,26 @@ class Power:
 Entry = Transfer | Dropped | Power
 
 
+class _Event(NamedTuple):
+    kind: Kind
+    data: int
+    hs: bool
+    warnings: tuple[str, ...]
+
+
+@cache
+def _parse(word: int) -> _Event:
+    """Amaranth's own view of a word is too slow for a busy bus, so each is looked at only once."""
+    event = Event.from_bits(word)
+    warnings = tuple(name for name in WARNINGS if event.warnings[name])
+    return _Event(event.kind, event.data, bool(event.hs), warnings)
+
+
 class Decoder:
-    """Takes the log in pieces of any size. `dropped` is the sum of all its gaps."""
+    """Takes the log in pieces of any size. It counts its `words`, and the events `dropped`."""
 
     def __init__(self) -> None:
-        self.dropped = 0
+        self.words = self.dropped = 0
         self._open: Transfer | None = None
         self._events = 0
         self._expects_address = False
@@ -104,7 +120,8 @@ class Decoder:
     def feed(self, words: Iterable[int]) -> Iterator[Entry]:
         """The entries that `words` complete."""
         for word in words:
-            event, half = Event.from_bits(word), word & (1 << GAP_BITS) - 1
+            self.words += 1
+            event, half = _parse(word), word & (1 << GAP_BITS) - 1
             if event.kind == Kind.GAP_LOW:
                 self._gap_low = half
             elif event.kind == Kind.GAP_HIGH:
@@ -117,21 +134,20 @@ class Decoder:
                 yield Power(event.kind == Kind.POWER_ON)
             else:
                 yield from self._add(event)
+            self._expects_address = event.kind == Kind.START
 
     def flush(self) -> Iterator[Transfer]:
         """The transfer that has not stopped yet, if there is one."""
         transfer, self._open = self._open, None
-        self._events, self._expects_address = 0, False
+        self._events = 0
         if transfer is not None:
             transfer.complete = False
             yield transfer
 
-    def _add(self, event: Any) -> Iterator[Transfer]:
+    def _add(self, event: _Event) -> Iterator[Transfer]:
         transfer = self._open = self._open or Transfer(complete=event.kind == Kind.START)
         messages = transfer.messages
-        transfer.warnings += [
-            name for name in WARNINGS if event.warnings[name] and name not in transfer.warnings
-        ]
+        transfer.warnings += [name for name in event.warnings if name not in transfer.warnings]
         if event.kind in (Kind.START, Kind.STOP):
             if event.data & 1:
                 if self._expects_address or not messages:
@@ -139,16 +155,15 @@ class Decoder:
                 messages[-1].cut_short = True
         elif self._expects_address:
             acked = event.kind == Kind.ACKED
-            messages.append(Message(event.data >> 1, bool(event.data & 1), acked, bool(event.hs)))
+            messages.append(Message(event.data >> 1, bool(event.data & 1), acked, event.hs))
         else:
             if not messages:
-                messages.append(Message(hs=bool(event.hs)))
+                messages.append(Message(hs=event.hs))
             messages[-1].data.append(event.data)
             messages[-1].acks.append(event.kind == Kind.ACKED)
-        self._expects_address = event.kind == Kind.START
         self._events += 1
         if event.kind == Kind.STOP:
             self._open, self._events = None, 0
             yield transfer
-        elif self._events >= PIECE_LIMIT and not self._expects_address:
+        elif self._events >= PIECE_LIMIT:
             yield from self.flush()

@@ -32,7 +32,7 @@ class BusEvents(wiring.Component):
         ninth = probe.clocked & count[3]
         with m.If(probe.clocked):
             m.d.sync += [bits.eq(Cat(probe.bit, bits[:-1])), counting.eq(in_transfer)]
-        with m.If(probe.start | probe.stop):
+        with m.If(probe.start | probe.stop | ~self.power):
             m.d.sync += [
                 count.eq(0),
                 counting.eq(0),
