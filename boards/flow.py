@@ -4,7 +4,10 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
+
+from amaranth.build import TemplatedPlatform
 
 from panelemu.boards import tools
 from panelemu.boards.clocking import CLOCK_PREFIX
@@ -17,6 +20,7 @@ from panelemu.rtl.errors import InputError, PanelemuError
 _SEEDS = range(1, 9)
 _HOPELESS = 0.25
 _SUFFIX = {"ice40": ".bin", "ecp5": ".bit"}
+_SOURCES = (".il", ".ys", ".pcf", ".lpf")
 _LOG, _NETLIST, _RESULT = "build.log", "top.json", "result.json"
 # Changes whenever the same inputs would fill a cached folder differently.
 _CACHE_FORMAT = "1"
@@ -47,10 +51,11 @@ def bitstream_name(top: Top) -> str:
 def build(top: Top) -> Build:
     """Build `top`, unless the same design has been through the same tools before."""
     platform = top.board.platform()
-    plan = platform.prepare(top, "top", emit_src=False, **top.overrides)
-    sources = {
-        name: text for name, text in plan.files.items() if name.endswith((".il", ".ys", "cf", "pf"))
-    }
+    # Boards override this only to choose how the bitstream is packed, and one of them then fails
+    # on any other option. Compression keeps the largest ECP5's bitstream below the journal.
+    platform.toolchain_prepare = partial(TemplatedPlatform.toolchain_prepare, platform)
+    plan = platform.prepare(top, "top", emit_src=False, ecppack_opts="--compress", **top.overrides)
+    sources = {name: text for name, text in plan.files.items() if name.endswith(_SOURCES)}
     # Some platforms add a step for their boot loader, which openFPGALoader does without.
     commands = json.loads(plan.files["build_top.json"])["commands"][:3]
     required_hz = {
@@ -131,13 +136,18 @@ class _Run:
             output = (self._folder / log_name).read_text(encoding="utf-8", errors="replace")
         self._log.append(output)
         if failure:
-            cause = _overflow(output, self._top.board.device) or str(failure)
+            cause = _explain(output, self._top.board.device) or str(failure)
             raise BuildFailed(f"{self._top.name}: {cause}", "\n".join(self._log))
 
 
-def _overflow(log: str, device: str) -> str | None:
-    """What the device has too few of, if nextpnr's table of utilization shows that."""
+def _explain(log: str, device: str) -> str | None:
+    """Why nextpnr gave up, where its log shows a cause that the user can mend."""
     for kind, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log):
         if int(used) > int(available):
             return f"does not fit: it needs {used} of {kind}, and the {device} has {available}"
+    if re.search(r"ERROR: PLL .*(no suitable BEL|not connected to any PLL)", log):
+        return (
+            f"no PLL of the {device} can take the clock. Try the other value of pll_pad in "
+            "[board]; some packages have no PLL."
+        )
     return None

@@ -44,7 +44,7 @@ class BoardSection:
 # The form of each setting that is text, and an example of it.
 _SETTINGS = {
     "platform": (r"[a-z][a-z0-9_]*\.[A-Za-z]\w*", "icebreaker.ICEBreakerPlatform"),
-    "title": (r".{1,60}", "iCEBreaker"),
+    "title": (r".{0,60}", "iCEBreaker"),
     "loader": (r"\w[\w.-]*", "ice40_generic"),
     "clock": (r"\w+", "clk12"),
 }
@@ -80,7 +80,7 @@ def parse(text: str, source: str) -> PinMap:
         raise InputError(f"{source}: no version. Begin the file with: version = {VERSION}")
     if type(version) is not int or version != VERSION:
         raise InputError(
-            f"{source}: version {_shown(version)} is unknown. This panelemu reads {VERSION}."
+            f"{source}: version {_shown(version)} is unknown. Write: version = {VERSION}"
         )
     _check_names(document, ["board", *SIGNALS], f"{source}:", "section")
     for name, table in document.items():
@@ -102,7 +102,7 @@ def _shown(value: object) -> str:
 
 def _load(text: str, source: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text + "\n")
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ") + "\n")
     except RecursionError:
         raise InputError(f"{source}: nested too deeply to be a pin map") from None
     except ValueError as error:

@@ -1,9 +1,12 @@
 """The build flow, on designs small enough to build in a second or two."""
 
-import pytest
-from amaranth import ClockDomain, Module, Signal
+from dataclasses import replace
 
-from panelemu.boards import catalog, flow, tools
+import pytest
+from amaranth import Cat, ClockDomain, Module, Signal
+
+from panelemu.boards import catalog, flow, pinmap, tools
+from panelemu.boards.catalog import Board
 from panelemu.boards.clocking import add_domain, add_system_clock
 from panelemu.boards.pinout import Line
 from panelemu.boards.top import Top
@@ -12,16 +15,19 @@ from panelemu.rtl.errors import InputError, PanelemuError
 
 
 class Counter(Top):
-    """A counter on the system clock, or on a pin: at `pin_hz`, or at 0 with no constraint."""
+    """A counter and a shift register of `length`. They run on the system clock, or on a pin: at
+    `pin_hz`, or with 0 for that, unconstrained."""
 
-    def __init__(self, board="icebreaker", *, width=12, pin_hz=None):
+    def __init__(self, board="icebreaker", *, length=2, pin_hz=None):
         lines = [Line("leds", "fault", "o", "top bit"), Line("gamma", "scl", "i", "clock")]
-        super().__init__("counter", catalog.lookup(board), lines)
-        self.width, self.pin_hz = width, pin_hz
+        super().__init__(
+            "counter", board if isinstance(board, Board) else catalog.lookup(board), lines
+        )
+        self.length, self.pin_hz = length, pin_hz
 
     def elaborate(self, platform):
         m = Module()
-        step, count = 1, Signal(self.width)
+        step, count = 1, Signal(12)
         if self.pin_hz is None:
             step = add_system_clock(m, platform, self.board)
         elif self.pin_hz:
@@ -29,8 +35,9 @@ class Counter(Top):
         else:
             m.domains.sync = domain = ClockDomain(reset_less=True)
             m.d.comb += domain.clk.eq(self.pinout.read(m, platform, "gamma_scl"))
-        m.d.sync += count.eq(count + step)
-        self.pinout.drive(m, platform, "leds_fault", count[-1])
+        delayed = Signal(self.length)
+        m.d.sync += [count.eq(count + step), delayed.eq(Cat(count[-1], delayed))]
+        self.pinout.drive(m, platform, "leds_fault", delayed[-1])
         return m
 
 
@@ -72,7 +79,7 @@ def test_cached_on_design_and_tool_identity(fresh_cache, monkeypatch, capsys):
     fresh_cache("one")
     assert ran_tools(Counter())
     assert not ran_tools(Counter())
-    assert ran_tools(Counter(width=13))
+    assert ran_tools(Counter(length=3))
     version = tools.version
     monkeypatch.setattr(tools, "version", lambda tool: version(tool) + "+1" * (tool == "icepack"))
     assert ran_tools(Counter())
@@ -107,3 +114,38 @@ def test_a_journal_inside_the_bitstream_is_refused():
     top.reserved_from = 0x10000
     with pytest.raises(InputError, match="offset 0x10000 lies inside the bitstream"):
         flow.build(top)
+
+
+def users_board(platform, led, clock):
+    text = f"""version = 1
+        board.platform = "{platform}"
+        leds.fault = "{led}"
+        gamma.scl = "{clock}"
+    """
+    return catalog.described(pinmap.parse(text, "mine.toml"))
+
+
+@pytest.mark.parametrize(
+    ("platform", "pins", "mhz"),
+    [
+        # An internal oscillator; a boot loader's extra step; a platform with a flawed override.
+        ("upduino_v3.UpduinoV3Platform", ("39", "40"), 48),
+        ("orangecrab_r0_2.OrangeCrabR0_2Platform", ("K4", "M3"), 100),
+        ("supercon19badge.Supercon19BadgePlatform", ("E3", "D3"), 100),
+    ],
+)
+def test_unusual_platforms_build(platform, pins, mhz):
+    assert flow.build(Counter(users_board(platform, *pins))).report.worst.required_mhz == mhz
+
+
+def test_a_design_that_does_not_fit_says_so():
+    board = users_board("icestick.ICEStickPlatform", "99", "98")
+    with pytest.raises(flow.BuildFailed, match=r"does not fit: .* the iCE40HX1K has 1280"):
+        flow.build(Counter(board, length=1300))
+
+
+def test_the_wrong_form_of_pll_names_the_setting():
+    board = catalog.lookup("icebreaker")
+    board = replace(board, settings=replace(board.settings, pll_pad=False))
+    with pytest.raises(flow.BuildFailed, match="Try the other value of pll_pad"):
+        flow.build(Counter(board))
