@@ -21,7 +21,7 @@ _TRUNCATE, _DITHER = 0x61, 0x60
 
 
 def _file(flag: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(flag, metavar="FILE", help=text)  # type: ignore[no-any-return]
+    return typer.Option(flag, metavar="FILE", help=text)
 
 
 def command(
@@ -56,6 +56,8 @@ def command(
             raise InputError(f"{path}: the result is a PNG. End its name in .png.")
     check_writable(output, compare, vcd, inputs=[image, lut, mpl_map])
 
+    import numpy as np
+
     from panelemu.host.formats.lut import gamma_lut, read_lut
     from panelemu.host.formats.mpl_map import read_mpl_map
     from panelemu.host.formats.picture import read_picture, side_by_side, write_png
@@ -79,7 +81,7 @@ def command(
         bench.configure(lanes=lanes, dither=_DITHER if dither else _TRUNCATE, lut=table)
         bench.start_pclk(pclk_mhz)
         for _ in range(frames):
-            result = bench.send_frame(picture, progress=progress) << 2
+            result = bench.send_frame(picture, progress=progress) << np.uint8(2)
         bench.close()
     write_png(output, result)
 
@@ -87,7 +89,7 @@ def command(
         second = VideoBench(mpl_map=order)
         second.configure(lanes=lanes, dither=_TRUNCATE if dither else _DITHER, lut=table)
         second.start_pclk(pclk_mhz)
-        other = second.send_frame(picture, progress=progress) << 2
+        other = second.send_frame(picture, progress=progress) << np.uint8(2)
         write_png(compare, side_by_side(picture, *((other, result) if dither else (result, other))))
 
     link, (height, width, _) = bench.report, picture.shape

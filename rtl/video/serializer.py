@@ -23,6 +23,7 @@ class Serializer(wiring.Component):
 
     `md` changes as the clock rises, and `mc` as it falls, half a unit interval later. `mc_early`
     is `mc` without that delay. With `enable` low they are all 0, with or without a clock.
+    `load` is high in the cycle before each frame's first bit.
     """
 
     enable: In(1)
@@ -32,6 +33,7 @@ class Serializer(wiring.Component):
     md: Out(3)
     mc: Out(1)
     mc_early: Out(1)
+    load: Out(1)
 
     def __init__(self, *, mpl_map: MplMap = DEFAULT_MAP) -> None:
         self._map = mpl_map
@@ -53,7 +55,7 @@ class Serializer(wiring.Component):
         m.submodules.toggle = FFSynchronizer(self.toggle, toggle, o_domain="rise")
         m.d.rise += [last_toggle.eq(toggle), arrived.eq(toggle ^ last_toggle)]
 
-        load = Signal()
+        load = self.load
         waited = Signal(_SLACK)  # a 1 for each cycle that a copy has been waiting
         left = Signal(bits_per_lane(2))  # a 1 for each bit still to send, this one included
         m.d.rise += [

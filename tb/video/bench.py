@@ -11,17 +11,24 @@ from numpy.typing import ArrayLike
 
 from panelemu.rtl.chips.lm2512a import LM2512A
 from panelemu.rtl.errors import InputError, PanelemuError
+from panelemu.rtl.video.link import PHASES
 from panelemu.rtl.video.mpl import DEFAULT_MAP, MplMap, check_pclk
 from panelemu.tb.sim import Design, Simulation, Waveform, ps
 from panelemu.tb.video.deserializer import LinkReport, MplReceiver
-from panelemu.tb.video.raster import Picture, Raster, Samples, Screen, as_bytes, as_picture
+from panelemu.tb.video.raster import (
+    DEFAULT_RASTER,
+    Picture,
+    Raster,
+    Samples,
+    Screen,
+    as_bytes,
+    as_picture,
+)
 from panelemu.tb.video.source import PllModel, VideoSource
 from panelemu.tb.video.spi import SpiHost
 
 # Long enough for the chip to act on PD*, on its power, or on the slowest PCLK stopping.
 _PIN_TIME = 2e-6
-_LINK_UP_CYCLES = 1028
-_RASTER = Raster()
 
 
 @cache
@@ -110,7 +117,7 @@ class VideoBench:
     def wait_for_link(self) -> None:
         """Return once the deserializer is receiving frames."""
         step = round(8 * self.source.period)
-        deadline = self.sim.now + 2 * _LINK_UP_CYCLES * self.source.period + ps(self.pll.lock_time)
+        deadline = self.sim.now + 2 * sum(PHASES) * self.source.period + ps(self.pll.lock_time)
         while not self.receiver.lanes:
             if self.sim.now > deadline:
                 raise PanelemuError("the link did not come up. Is PD* high, and the power on?")
@@ -126,7 +133,7 @@ class VideoBench:
         self,
         picture: ArrayLike,
         *,
-        raster: Raster = _RASTER,
+        raster: Raster = DEFAULT_RASTER,
         progress: Callable[[int], None] | None = None,
     ) -> Picture:
         """Send rows of 8-bit RGB pixels, with blanking. Returns the 6-bit pixels that came back.

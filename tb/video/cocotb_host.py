@@ -10,7 +10,7 @@ from cocotb.triggers import FallingEdge, RisingEdge, Timer
 
 from panelemu.rtl.video.mpl import bits_per_lane
 from panelemu.tb.video.deserializer import Deserializer
-from panelemu.tb.video.raster import Picture, Raster, Screen
+from panelemu.tb.video.raster import DEFAULT_RASTER, Picture, Raster, Screen
 from panelemu.tb.video.source import FIELDS
 from panelemu.tb.video.spi import bits_of, command
 
@@ -92,11 +92,12 @@ class CocotbHost:
             await edge
             self._symbols.append(int(md.value))
 
-    async def send_frame(self, picture: Picture) -> Picture:
+    async def send_frame(self, picture: Picture, raster: Raster = DEFAULT_RASTER) -> Picture:
         """As `VideoBench.send_frame`."""
         pins = [(getattr(self._dut, name), *field) for name, field in FIELDS.items()]
-        screen, fall = Screen(*picture.shape[:2]), FallingEdge(self._dut.pclk)
-        for samples in Raster().scan(picture):
+        screen = Screen(picture.shape[0], picture.shape[1], raster.active_low)
+        fall = FallingEdge(self._dut.pclk)
+        for samples in raster.scan(picture):
             last = ~int(samples[0])
             for sample in samples.tolist():
                 await fall

@@ -42,12 +42,12 @@ class LinkReport:
 
 def _parity_is_odd(words: Samples) -> NDArray[np.bool_]:
     for shift in (16, 8, 4, 2, 1):
-        words = words ^ words >> shift
+        words = words ^ words >> np.uint32(shift)
     return (words & 1).astype(bool)
 
 
 def _counts(words: Samples) -> Samples:
-    return words >> _PLACES["F0"]
+    return words >> np.uint32(_PLACES["F0"])
 
 
 class Deserializer:
@@ -157,11 +157,11 @@ class MplReceiver:
         return self._md_on.bit_count() if self._deserializer else 0
 
     def _take(self, log: "array[int]") -> None:
-        _, numbers, values = np.frombuffer(log, np.int64).reshape(-1, 3).T
-        numbers, values = numbers.astype(np.int32), values.astype(np.uint8)
+        rows = np.frombuffer(log, np.int64).reshape(-1, 3)
+        numbers, values = rows[:, 1].astype(np.int32), rows[:, 2].astype(np.uint8)
         _, _, mc_oe, md_oe = self._numbers
         start = 0
-        for index in np.flatnonzero((numbers == mc_oe) | (numbers == md_oe)):
+        for index in np.flatnonzero((numbers == mc_oe) | (numbers == md_oe)).tolist():
             self._clock_in(numbers[start:index], values[start:index])
             if numbers[index] == md_oe:
                 self._md_on = int(values[index])

@@ -24,7 +24,7 @@ def expected_frame(
     if lut is not None:
         levels = np.asarray(lut, np.uint8)[levels, np.arange(3)]
     if dither & BYPASS:
-        return levels >> 2
+        return levels >> np.uint8(2)
 
     # The result for each level and each value of the mask. Wider noise replaces narrower
     # wherever it stays in range, and each is centred on 1.5.

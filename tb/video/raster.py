@@ -91,6 +91,9 @@ class Raster:
             yield batch.ravel() ^ np.uint32(self.active_low)
 
 
+DEFAULT_RASTER = Raster()
+
+
 class Screen:
     """A display of a fixed size. VS takes it to the top, and the end of DE to the next line."""
 
