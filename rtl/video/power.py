@@ -48,8 +48,8 @@ class PclkMonitor(wiring.Component):
         m = Module()
         # A toggle is as wide as a whole period, so the duty cycle does not matter.
         toggle, seen, last = Signal(), Signal(), Signal()
-        add_domain(m, "pclk", ClockSignal("pixel"), reset=self.reset)
-        m.d.pclk += toggle.eq(~toggle)
+        add_domain(m, "divider", ClockSignal("pixel"), reset=self.reset)
+        m.d.divider += toggle.eq(~toggle)
         m.submodules.toggle = FFSynchronizer(toggle, seen)
         m.d.sync += last.eq(seen)
         edge = seen ^ last
