@@ -56,7 +56,7 @@ class Buf12840(GammaCore):
         m.submodules.schedule = schedule = resettable(BootSchedule(clock_hz=self._clock_hz))
         m.submodules.loader = loader = resettable(EepromLoader(EEPROM))
         m.submodules.controller = controller = resettable(
-            Controller(clock_hz=self._clock_hz, scl_hz=SCL_HZ)
+            Controller(clock_hz=self._clock_hz, scl_hz=SCL_HZ, latency=self._timing.latency)
         )
 
         # "Power-On Reset (POR) Auto Read Function", and "Enable Pin".

@@ -87,7 +87,7 @@ class OtpUnit(wiring.Component):
         self, layout: OtpLayout, image: Sequence[int] | None, *, clock_hz: float, times: LoadTimes
     ) -> None:
         self._clock_hz, self._times = clock_hz, times
-        self.memory = OtpMemory(layout, image)
+        self._memory = OtpMemory(layout, image)
         super().__init__(
             {
                 "reset": In(1),
@@ -122,7 +122,7 @@ class OtpUnit(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # The service port works while the chip has no power, and no word is lost to a reset.
-        memory = self.memory
+        memory = self._memory
         m.submodules.memory = ResetInserter(self.reset & ~self.service.valid)(memory)
         wiring.connect(m, wiring.flipped(self.service), memory.service)
         job, loaded, store = memory.job, memory.loaded, self.store.payload

@@ -10,7 +10,7 @@ from panelemu.rtl.timing import Delay, cycles_covering
 T_TICK = 1.001e-3
 FIRST_TICK = 5
 ATTEMPTS = 10
-# The abort that starts here ends within half a tick, before the datasheet's 25 ms.
+# The abort that starts here ends within 0.5 ms, before the datasheet's 25 ms.
 LAST_TICK = 24
 
 

@@ -12,6 +12,7 @@ from panelemu.rtl.gamma.registers import CODE_BITS, RegisterMap
 from panelemu.rtl.gamma.words import WordPort
 from panelemu.rtl.i2c.conditions import BusConditions
 from panelemu.rtl.i2c.target import Target
+from panelemu.rtl.i2c.timing import SampleTiming
 
 ADDRESS = 0x74  # with A0 low
 
@@ -71,7 +72,7 @@ class GammaCore(wiring.Component):
         guard: float,
     ) -> None:
         self._registers, self._pins, self._clock_hz = registers, pins, clock_hz
-        self._conditions = BusConditions(clock_hz=clock_hz, guard=guard)
+        self._timing = SampleTiming(clock_hz, guard=guard)
         super().__init__(
             {
                 "rst": In(1),
@@ -95,7 +96,7 @@ class GammaCore(wiring.Component):
         )
 
         target, words = Target(), WordPort(self._registers)
-        m.submodules.conditions = conditions = self._conditions
+        m.submodules.conditions = conditions = BusConditions(self._timing)
         m.submodules.target = ResetInserter(off)(target)
         m.submodules.words = ResetInserter(reset)(words)
         m.d.sync += reset.eq(off | target.reset)

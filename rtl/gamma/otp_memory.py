@@ -67,8 +67,7 @@ class OtpMemory(wiring.Component):
 
     def __init__(self, layout: OtpLayout, image: Sequence[int] | None = None) -> None:
         self._layout = layout
-        # Not a port: the proofs read it.
-        self.memory = Memory(
+        self._memory = Memory(
             shape=layout.width, depth=len(layout.words), init=layout.check(image or layout.blank)
         )
         super().__init__(
@@ -110,8 +109,8 @@ class OtpMemory(wiring.Component):
         m = Module()
         layout, job, service = self._layout, self.job, self.service
 
-        m.submodules.memory = self.memory
-        reader, writer = self.memory.read_port(), self.memory.write_port()
+        m.submodules.memory = self._memory
+        reader, writer = self._memory.read_port(), self._memory.write_port()
 
         access, new = Signal(Access), Signal(CODE_BITS)
         busy, deliver = Signal(), Signal()

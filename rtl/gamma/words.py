@@ -36,6 +36,23 @@ def _select(m: Module, values: Sequence[Value], index: Value) -> Signal:
     return chosen
 
 
+def word_signature(registers: RegisterMap) -> wiring.Signature:
+    """The ports of a `WordPort`."""
+    number = range(len(registers.registers))
+    word = data.StructLayout({"number": number, "code": CODE_BITS, "mode": Mode})
+    return wiring.Signature(
+        {
+            "bytes": In(ByteSignature),
+            "write": Out(stream.Signature(word)),
+            "readable": In(16).array(1 << registers.width),
+            "number": Out(number),
+            "acquire_one": Out(1),
+            "acquire_all": Out(1),
+            "half_word": Out(1),
+        }
+    )
+
+
 class WordPort(wiring.Component):
     """Keeps the pointer, and turns a target's bytes into reads and writes of `registers`.
 
@@ -51,19 +68,7 @@ class WordPort(wiring.Component):
 
     def __init__(self, registers: RegisterMap) -> None:
         self._map = registers
-        number = range(len(registers.registers))
-        word = data.StructLayout({"number": number, "code": CODE_BITS, "mode": Mode})
-        super().__init__(
-            {
-                "bytes": In(ByteSignature),
-                "write": Out(stream.Signature(word)),
-                "readable": In(16).array(1 << registers.width),
-                "number": Out(number),
-                "acquire_one": Out(1),
-                "acquire_all": Out(1),
-                "half_word": Out(1),
-            }
-        )
+        super().__init__(word_signature(registers))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

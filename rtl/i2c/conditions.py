@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from panelemu.rtl.i2c.filter import LineFilter
-from panelemu.rtl.i2c.timing import GUARD, SampleTiming
+from panelemu.rtl.i2c.timing import SampleTiming
 
 
 class BusEvents(data.Struct):
@@ -31,9 +31,9 @@ class BusConditions(wiring.Component):
     """Watches the asynchronous `scl_i` and `sda_i`. `hs` selects the Hs-mode filters.
 
     A change of SDA is a START or STOP only well inside a high phase of SCL, so that data which
-    changes with either edge is not mistaken for one. `guard` is how long before SCL's fall such
-    data may be seen. A guard above the usual 40 ns applies within Standard and Fast transfers
-    only. A repeated START, or the first after a reset, must then be held for longer than that.
+    changes with either edge is not mistaken for one. The guard of `timing` is how long before
+    SCL's fall such data may be seen. A guard above the usual 40 ns applies within Standard and
+    Fast transfers only. A repeated START, or the first after a reset, must then outlast it.
 
     During `reset` the filters go on following the lines, so that its end invents no condition.
     """
@@ -44,8 +44,8 @@ class BusConditions(wiring.Component):
     reset: In(1)
     bus: Out(BusEvents)
 
-    def __init__(self, *, clock_hz: float, guard: float = GUARD) -> None:
-        self._timing = SampleTiming(clock_hz, guard=guard)
+    def __init__(self, timing: SampleTiming) -> None:
+        self._timing = timing
         super().__init__()
 
     def elaborate(self, platform: object) -> Module:

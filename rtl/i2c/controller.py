@@ -5,12 +5,11 @@ from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from panelemu.rtl.i2c.conditions import BusEvents
-from panelemu.rtl.i2c.timing import SampleTiming
 from panelemu.rtl.timing import Delay, cycles_covering
 
 # With both lines high this long, a transfer that never had its STOP is taken to be over.
 T_ABANDONED = 900e-6
-# An abort needs 11 clocks at most. Past this it stops waiting for a stretched SCL.
+# An abort needs 11 clocks at most. If stretching takes it past this, both lines are just let go.
 T_ABORT = 400e-6
 
 
@@ -49,6 +48,7 @@ class Controller(wiring.Component):
     SCL's low and high phases are half a period each, as are tBUF, tSU;STA, tHD;STA and tSU;STO,
     so `scl_hz` up to 100 kHz keeps Standard-mode timing on every path. A high phase counts from
     when SCL is seen high (stretching), and ends when anyone pulls it low (synchronization).
+    `latency` is the cycles that `bus` lags behind the pins, which are taken out of each period.
     """
 
     bus: In(BusEvents)
@@ -60,15 +60,12 @@ class Controller(wiring.Component):
     scl_oe: Out(1)
     sda_oe: Out(1)
 
-    def __init__(self, *, clock_hz: float, scl_hz: float) -> None:
+    def __init__(self, *, clock_hz: float, scl_hz: float, latency: int) -> None:
         if not 10e3 <= scl_hz <= 100e3:
             raise ValueError(f"SCL must be 10 to 100 kHz, not {scl_hz} Hz")
-        # Seeing SCL rise takes the filter's time and about five more cycles, in every period.
-        overhead = SampleTiming(clock_hz).steady + 5
-        self._quarter = round((clock_hz / scl_hz - overhead) / 4)
+        self._quarter = round((clock_hz / scl_hz - latency) / 4)
         self._clock_hz = clock_hz
         super().__init__()
-        self.idle = Signal()  # not a port: the proofs need it
 
     def _watch_bus(self, m: Module) -> Signal:
         """Whether someone, this controller included, is using the bus."""
@@ -89,11 +86,11 @@ class Controller(wiring.Component):
 
         m.submodules.quarter = quarter = Delay(self._quarter - 1)
         m.submodules.patience = patience = Delay(cycles_covering(T_ABORT, self._clock_hz))
-        second, half = Signal(), Signal()
+        idle, second, half = Signal(), Signal(), Signal()
         # `start` is registered, so a `done` that coincides with it belongs to the last phase.
         tick = quarter.done & ~quarter.start
         m.d.comb += half.eq(tick & second)
-        m.d.sync += quarter.start.eq(tick & ~self.idle)
+        m.d.sync += quarter.start.eq(tick & ~idle)
         with m.If(tick):
             m.d.sync += second.eq(~second)
 
@@ -128,7 +125,7 @@ class Controller(wiring.Component):
 
         with m.FSM():
             with m.State("IDLE"):
-                m.d.comb += self.idle.eq(1)
+                m.d.comb += idle.eq(1)
                 m.d.sync += [slot.eq(0), aborting.eq(0), refused.eq(0), clock.eq(_Clock.START)]
                 with m.If(self.command.valid & ~self.finished & ~self.failed):
                     begin("BUS_FREE")
@@ -157,10 +154,10 @@ class Controller(wiring.Component):
                     m.d.sync += [clock.eq(_Clock.BIT), self.sda_oe.eq(send_low)]
 
             with m.State("RISE"):
-                with m.If(bus.scl):
-                    begin("HIGH")
-                with m.Elif(~patience.running):
+                with m.If(~patience.running):
                     leave()
+                with m.Elif(bus.scl):
+                    begin("HIGH")
 
             with m.State("HIGH"):
                 with m.If(half | ~bus.scl | bus.start | bus.stop):

@@ -47,6 +47,8 @@ class SampleTiming:
         self.register_vote = (self.spike + 7) * half <= T_VD_HS - T_PADS
         # Outside Hs mode a level counts once it has outlasted every spike.
         self.steady = cycles_within(T_SP, clock_hz) + 2
+        # About how many cycles it then takes to act on a change at the pin.
+        self.latency = self.steady + 5
 
         # Hs data may be set up less than a sample before SCL rises, so a bit is taken `spike`
         # samples later, where SDA's whole vote lies after that edge. Waiting `settle_hs` cycles
