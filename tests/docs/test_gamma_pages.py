@@ -21,3 +21,13 @@ def test_the_example_runs_as_the_page_says_without_a_warning(cli, chip):
     result = cli(*command.split())
     assert result.status == 0, result.err
     assert "warning" not in result.out
+
+
+def test_every_test_and_proof_in_the_table_of_requirements_exists():
+    named = set(re.findall(r"(?:`(?=[tT]est)|proof `)(\w+)`", page("requirements")))
+    defined = set()
+    for path in (ROOT / "tests").rglob("test_*.py"):
+        source = path.read_text(encoding="utf-8")
+        defined |= set(re.findall(r"^(?:\s*def |(?=Test\w+ = ))(\w+)", source, re.M))
+    assert len(named) > 150
+    assert named - defined == set()
