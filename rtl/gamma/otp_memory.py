@@ -70,6 +70,7 @@ class OtpMemory(wiring.Component):
         self._memory = Memory(
             shape=layout.width, depth=len(layout.words), init=layout.check(image or layout.blank)
         )
+        self._ports = self._memory.read_port(), self._memory.write_port()
         super().__init__(
             {
                 "job": In(stream.Signature(Job)),
@@ -110,7 +111,7 @@ class OtpMemory(wiring.Component):
         layout, job, service = self._layout, self.job, self.service
 
         m.submodules.memory = self._memory
-        reader, writer = self._memory.read_port(), self._memory.write_port()
+        reader, writer = self._ports
 
         access, new = Signal(Access), Signal(CODE_BITS)
         busy, deliver = Signal(), Signal()

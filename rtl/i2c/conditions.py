@@ -78,7 +78,8 @@ class BusConditions(wiring.Component):
         with m.If(~bus.scl | self.reset):
             m.d.sync += settled.eq(0)
         with m.Elif(~settled):
-            m.d.sync += bus.bit.eq(sda.level ^ sda.changing)
+            with m.If(~bus.falling):
+                m.d.sync += bus.bit.eq(sda.level ^ sda.changing)
             with m.If(timer == Mux(self.hs, timing.settle_hs - 1, timing.settle - 1)):
                 m.d.sync += settled.eq(1)
             with m.Else():

@@ -118,7 +118,7 @@ class Target(wiring.Component):
                     with m.If(~acknowledged):
                         master = seven.matches(MASTER_CODES)
                         m.d.sync += role.eq(Mux(master, Role.MASTER_CODE, Role.NONE))
-                    with m.Elif(pull[1]):
+                    with m.Elif(seven != GENERAL_CALL >> 1):
                         m.d.sync += [
                             role.eq(Mux(bus.bit, Role.READ, Role.WRITE)),
                             self.selected.eq(1),

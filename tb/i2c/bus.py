@@ -90,7 +90,7 @@ class Bus:
         self.sim = sim or Simulation(engine)
         self.scl, self.sda = self.sim.line(), self.sim.line()
         self.host = Host(self.sim, self.scl, self.sda, timing)
-        self.waveform = None if vcd is None else Waveform(self.sim, vcd)
+        self.waveform = None if vcd is None else Waveform(self.sim, vcd, reals=True)
         if self.waveform:
             self.waveform.add("bus", {"scl": self.scl, "sda": self.sda})
         self._busy_until = 0

@@ -29,10 +29,15 @@ class Waveform:
 
     A VCD names all its signals before any value, and a device may join a simulation late. So
     the changes are spooled to a temporary file, and `close` writes the VCD.
+
+    With `reals`, signals of several bits are written as real numbers: sigrok 0.5 stops reading at
+    the first vector, but passes over those.
     """
 
-    def __init__(self, sim: Simulation, path: Path | str, *, step: int = 1000) -> None:
-        self._sim, self._path, self._step = sim, Path(path), step
+    def __init__(
+        self, sim: Simulation, path: Path | str, *, step: int = 1000, reals: bool = False
+    ) -> None:
+        self._sim, self._path, self._step, self._reals = sim, Path(path), step, reals
         if not self._path.parent.is_dir():
             raise InputError(f"{path}: the folder {self._path.parent} does not exist")
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (it lives until `close`)
@@ -81,9 +86,8 @@ class Waveform:
             writer = VCDWriter(file, timescale, date="", init_timestamp=self._start // step)
             readers = defaultdict(list)
             for trace in self._traces:
-                variable = writer.register_var(
-                    trace.scope, trace.name, "wire", trace.width, value(trace)
-                )
+                kind = ("real", 64) if self._reals and trace.width > 1 else ("wire", trace.width)
+                variable = writer.register_var(trace.scope, trace.name, *kind, value(trace))
                 for chunk in trace.net.chunks:
                     readers[chunk].append((variable, trace))
             self._spool.seek(0)
