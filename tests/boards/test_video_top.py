@@ -1,6 +1,8 @@
+import re
+
 import pytest
 
-from panelemu.boards import catalog
+from panelemu.boards import catalog, pinmap
 from panelemu.boards.video_top import VideoTop
 
 
@@ -16,3 +18,13 @@ def test_every_pclk_that_the_pll_takes_has_dividers(board, tenths, slow, fast):
 
 def test_an_ice40_can_be_built_for_three_lanes_at_a_low_rate():
     assert VideoTop(catalog.lookup("hx8k-evn"), pclk_hz=10e6, lanes=3).lane_modes == [3]
+
+
+@pytest.mark.parametrize("name", ["hx8k-evn", "ulx3s-25f"])
+def test_the_fewest_pins(name):
+    text = re.sub(r"(?m)^(power|m[cd]_sink) = .*", "", catalog.map_text(name))
+    text = re.sub(r"(?m)^pd_n = .*", 'pd_n = "high"', text)
+    board = catalog.lookup(name).with_pins(pinmap.parse(text, "pins.toml"))
+    plan = board.platform().prepare(VideoTop(board))
+    constraints = plan.files.get("top.pcf") or plan.files["top.lpf"]
+    assert len(set(re.findall(r"video_\w+(?:\[\d\])?", constraints))) == 34
