@@ -87,13 +87,15 @@ def parse_otp(text: str, name: str, chip: GammaChip) -> tuple[int, ...]:
     """The image in the OTP file `name`, which must list every word of `chip`."""
     layout = chip.otp_layout()
     try:
-        document = _lower_keys(tomllib.loads(text))
+        document = _lower_keys(tomllib.loads(text.replace("\xa0", " ")))
         _check_heading(document, chip)
         banks = [f"bank{bank}" for bank in range(layout.banks)]
         _check_keys(document, "the file", ["format", "version", "chip", *banks])
         for bank in banks:
             document[bank] = _lower_keys(document[bank])
             _check_keys(document[bank], f"[{bank}]", [word.name for word in layout.registers])
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name}: not sound TOML: {error}") from None
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(f"{name}: {cause}") from None
@@ -134,7 +136,7 @@ def _check_heading(document: Mapping[str, Any], chip: GammaChip) -> None:
     if str(document.get("format")).lower() != FORMAT:
         raise InputError(f'not an OTP file: it lacks the line format = "{FORMAT}"')
     version, owner = document.get("version", VERSION), str(document.get("chip", chip.name))
-    if type(version) is not int or version != VERSION:
+    if str(version) != str(VERSION):
         raise InputError(
             f"its version is {quoted(str(version))}, and this panelemu reads version {VERSION}. "
             "Use a newer panelemu."

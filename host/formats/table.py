@@ -62,7 +62,9 @@ class _Reader:
         self._converter = Converter(chip, supplies)
         self._settings = table_channels.settings(chip)
         naming = table_channels.naming(sheet.series)
-        self._series = value_series([each for each in sheet.series if each not in naming])
+        self._series = value_series(
+            [s for s in sheet.series if s not in naming], named=bool(naming)
+        )
         self._banks = record_banks(sheet)
         self._places = (naming or self._series)[0].cells
         self._registers = (

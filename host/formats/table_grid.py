@@ -13,7 +13,8 @@ from panelemu.host.text import quoted
 from panelemu.rtl.errors import InputError
 
 ROW_LIMIT = 500
-CELL_LIMIT = 5000
+COLUMN_LIMIT = 200
+WORD_LIMIT = 5000
 # No chip's supply is higher.
 MOST_VOLTS = 20
 
@@ -108,8 +109,8 @@ def split(text: str, unit: Unit | None) -> list[Row]:
     lines = text.split("\n")
     if sum(bool(line.strip(' \t,;"')) for line in lines) > ROW_LIMIT:
         raise InputError(f"more than the limit of {ROW_LIMIT} rows for a gamma table")
-    if len(re.findall(r"[^\s,;|:=]+", text)) > CELL_LIMIT:
-        raise InputError(f"more than the limit of {CELL_LIMIT} words for a gamma table")
+    if len(re.findall(r"[^\s,;|:=]+", text)) > WORD_LIMIT:
+        raise InputError(f"more than the limit of {WORD_LIMIT} words for a gamma table")
     if declared := re.match(r'(?i)\s*"?sep=([^\w"\n])"?[,;\t ]*\n', text):
         lines[declared[0].count("\n") - 1] = ""
         return _rows(lines, declared[1])
@@ -194,6 +195,8 @@ def _fields(lines: list[str], mark: str) -> Iterator[tuple[int, list[str]]]:
     for fields in reader:
         if any(fields):
             last = max(index for index, field in enumerate(fields) if field)
+            if last >= COLUMN_LIMIT:
+                raise InputError(f"row {start}: more than the limit of {COLUMN_LIMIT} columns")
             yield start, fields[: last + 2]
         start = reader.line_num + 1
 
@@ -203,6 +206,7 @@ def _words(line: str) -> list[str]:
     if not re.search(r"\w", line):
         return []
     tokens = _TOKEN.findall(line.replace("\xa0", " "))
+    tokens[COLUMN_LIMIT:] = filter(None, [" ".join(tokens[COLUMN_LIMIT:])])
     known = [Cell(token, 0, 0) for token in tokens]
     if not any(cell.is_data for cell in known) and re.search(r"\S(\s\s|\t)", line.strip()):
         return re.split(r"\s\s+|\t", line.strip())

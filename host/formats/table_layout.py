@@ -96,7 +96,7 @@ def _down(rows: list[Row], start: int) -> Sheet:
     header = list(takewhile(_is_header, reversed(above[-2:])))[::-1]
     last = max(index for index, row in enumerate(rows) if row.numbers or row.names)
     named = any(row.names for row in rows[start:])
-    if len(header) == 2 and len(header[0].filled) == 1 and header[0].cells[0].text:
+    if len(header) == 2 and _is_title(header[0]):
         header = header[1:]
     if header and len(header[-1].filled) == 1 and header[-1].cells[0].text:
         # One word at the margin of a wider table speaks for all of it.
@@ -118,6 +118,12 @@ def _down(rows: list[Row], start: int) -> Sheet:
     width = max(len(row.cells) for row in [*records, *header])
     columns = [[row.at(index) for row in records] for index in range(width)]
     return Sheet(list(map(Series, _headings(header, width), columns)), sections, prose)
+
+
+def _is_title(row: Row) -> bool:
+    """Whether a row above the header is no part of it."""
+    at_margin = len(row.filled) == 1 and bool(row.cells[0].text)
+    return at_margin or not all(cell.label.plain for cell in row.filled)
 
 
 def _texts(row: Row) -> list[str]:

@@ -20,8 +20,12 @@ class Values:
     bank: int | None
 
 
-def value_series(series: list[Series]) -> list[Series]:
-    """Those that are labelled as values, or else those that hold numbers."""
+def value_series(series: list[Series], *, named: bool) -> list[Series]:
+    """Those that are labelled as values, or else those that hold numbers.
+
+    Other numbers are passed over only where the channels are `named` and no bank is lacking:
+    elsewhere the header may be a title with a comma in it, over two banks.
+    """
     numeric = [
         each
         for each in series
@@ -43,6 +47,13 @@ def value_series(series: list[Series]) -> list[Series]:
             raise cell.error(
                 f"{cell.shown} has no header, while other values have. Head it, or if its comma "
                 "is a decimal comma, separate the cells with semicolons."
+            )
+    lone_bank = len({each.label.bank for each in chosen}) == 1 and chosen[0].label.bank is not None
+    for each in numeric:
+        if each not in chosen and (lone_bank or not named):
+            raise each.cells[0].error(
+                f"the values under {quoted(each.heading)} may be a second bank. "
+                "Head the banks 'bank 0' and 'bank 1', or remove these values."
             )
     return chosen
 

@@ -152,6 +152,8 @@ _BANK = re.compile(
 
 def label(text: str) -> Label:
     bank = None
+    if text.count("bank") > 1:
+        return Label(Role.UNKNOWN)
     if match := _BANK.search(text):
         mark = match[1] or match[2] or match[3]
         bank = "ab".index(mark) if mark in "ab" else int(mark)

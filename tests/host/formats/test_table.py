@@ -124,6 +124,7 @@ TWO_BANKS = {
     "swapped": lines("OUT{n},{b},{a}", "channel,BANK1,BANK0"),
     "swapped in a comment": lines("OUT{n},{b},{a}", "# channel, bank 1, bank 0"),
     "swapped between spaces": lines("OUT{n} {vb:.3f} {va:.3f}", "Name Bank 1 (V) Bank 0 (V)"),
+    "title that names the banks": lines("{a},{b}", "Gamma codes, bank 0 and bank 1\nA,B"),
     "letters": lines("OUT{n},{b},{a}", "name,B,A"),
     "digits": lines("OUT{n},{b},{a}", "channel,1,0"),
     "from 1": lines("OUT{n},{a},{b}", "channel,bank 1,bank 2"),
@@ -231,6 +232,8 @@ REFUSED = [
     (lines("tap_{n},{a}"), "row 1, column 1: 'tap_0' is neither a number nor a channel"),
     (lines("OUT{n},{a},{vb:.2f}", "ch,code,V"), "row 2, column 3: .* not the same as.*--units"),
     (lines("OUT{n},{a},{b}", "channel,target,measured"), "row 2, column 3: 'measured' is one of"),
+    (lines("{a},{b}", "Codes, rev 2"), "row 2, column 2: .* 'rev 2' may be a second bank"),
+    (lines("{m},{a},{b}", "ch,bank 0,bnak 1"), "row 2, column 3: .* may be a second bank"),
     (lines("{a},{b},{a}"), "row 1, column 3: this is one of 3 sets of values"),
     (
         lines("OUT{n},{a}", "channel,bank 1"),
@@ -242,6 +245,7 @@ REFUSED = [
     ("", "there is no table in it"),
     ("1\n" * 501, "limit of 500 rows"),
     ("1," * 5001, "limit of 5000 words"),
+    ("," * 200 + "1", "row 1: more than the limit of 200 columns"),
     ("x" * 70_000, "limit of 64 KiB"),
 ]
 
