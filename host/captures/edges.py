@@ -83,7 +83,8 @@ class EdgeFinder:
                 seen[line] = level
                 if level == state[line]:
                     young[:] = [change for change in young if change[1] != line]
-                    self.spikes += 1
+                    # While SCL is low, SDA glitches whenever it changes hands.
+                    self.spikes += line == 0 or state[0]
                 else:
                     young.append((time, line))
         while young:

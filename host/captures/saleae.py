@@ -25,7 +25,7 @@ _DATE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(\.\d{1,24})?(Z|[-+]\d\d
 
 
 class SaleaeCsv:
-    """A channel's times are in the nearest column of times or sample numbers to its left. With
+    """Where there are several columns of times, each serves the channels to its right. With
     `Data[Hex]` and the like, the channels are the bits of one number."""
 
     def __init__(self, path: Path, samplerate: Fraction | None) -> None:
@@ -36,14 +36,16 @@ class SaleaeCsv:
         self.channels: list[Channel] = []
         # For each channel: the column of its times, its own column, and what gives its level.
         self._columns: list[tuple[int, int, Callable[[str], int]]] = []
-        self._steps: dict[int, Fraction] = {}
+        clocks = enumerate(_CLOCK.fullmatch(title.lower()) for title in titles)
+        self._steps = {column: self._step(clock[1], clock[2]) for column, clock in clocks if clock}
+        times = min(self._steps)
         for column, title in enumerate(titles):
-            if clock := _CLOCK.fullmatch(title.lower()):
-                times, self._steps[column] = column, self._step(clock[1], clock[2])
-            elif self._steps and (packed := _PACKED.fullmatch(title.lower())):
+            if column in self._steps:
+                times = column
+            elif packed := _PACKED.fullmatch(title.lower()):
                 for bit in range(_PACKED_BITS):
                     self._add(f"Channel {bit}", times, column, _bit_of(packed[1], bit))
-            elif self._steps and title and not title.lower().endswith("analog"):
+            elif title and not title.lower().endswith("analog"):
                 self._add(title.removesuffix("-Digital"), times, column, _level)
 
     def _add(self, name: str, times: int, column: int, level: Callable[[str], int]) -> None:
@@ -70,7 +72,7 @@ class SaleaeCsv:
                 raise InputError(
                     f"line {number}: this is an analyzer's table. Export the raw digital data."
                 )
-            if len(filled) > 1 and _CLOCK.fullmatch(filled[0]):
+            if len(filled) > 1 and any(map(_CLOCK.fullmatch, filled)):
                 return number + 1, separator, cells
             timed = _NUMBER.fullmatch(cells[0]) or _DATE.fullmatch(cells[0])
             if len(filled) > 2 and timed and set(filled[1:]) <= {"0", "1"}:
@@ -103,7 +105,8 @@ class SaleaeCsv:
         columns, lines = [self._columns[key] for key in keys], TextLines(self._path)
         times, before = columns[0][0], None
         top, bottom = self._steps[times].as_integer_ratio()
-        width, shared = max(column for _, column, _ in columns) + 1, len(self._steps) == 1
+        width = max(times, *(column for _, column, _ in columns)) + 1
+        shared = len(self._steps) == 1
         for number, line in islice(lines, self._first_line - 1, None):
             cells = _cells(number, line, self._separator)
             if not any(cells if shared else cells[times:width]):
@@ -137,6 +140,7 @@ class SaleaeCsv:
 
 
 def _cells(number: int, line: str, separator: str) -> list[str]:
+    line = line.replace("−", "-")
     cells = line.split(separator)
     if '"' in line:
         try:

@@ -79,8 +79,9 @@ SAME = {
     "logic 1, binary": (csv_text(WIRE, "Time[s], Data[Bin]", "{t:.9f}, {both:08b}"), NUMBERED),
     "logic 1, own times": (own_times(), {}),
     "logic 1, no header": (csv_text(WIRE, None), NUMBERED),
+    "time last": (csv_text(WIRE, "SDA,SCL,Time", "{sda},{scl},{t:.9f}"), {}),
     "logic 1, tabs": (CSV.replace(",", "\t"), {}),
-    "milliseconds": (csv_text(WIRE, "Time (us),SCL,SDA", "{n},{scl},{sda}", US), {}),
+    "microseconds": (csv_text(WIRE, "Time (us),SCL,SDA", "{n},{scl},{sda}", US), {}),
     "spreadsheet": (
         csv_text(WIRE, 'Board 3;;\n;;\n"TIME [S]";scl;sda;', "{t:.6E};{scl};{sda};\n;;")
         .replace(".", ",")
@@ -112,7 +113,7 @@ def test_a_time_scale_of_6666_ps(read):
 
 def test_times_before_the_trigger(read):
     wire = Wire(time=-150 * US).write(0x74, 1).stop()
-    assert read(csv_text(wire)) == wire.changes
+    assert read(csv_text(wire)) == read(csv_text(wire).replace("-", "−")) == wire.changes
 
 
 def test_a_window_starts_with_the_levels_before_it(read):

@@ -203,6 +203,7 @@ def test_the_benchs_own_waveform_reads_back(cli, replay, speed):
     result = replay(Path("bus.vcd"))
     assert [each for each in listed(result) if each[0] != 0x04] == USUAL
     assert (result["compared"], result["differing"], result["codes"][2]) == (3, 0, 0x1FF)
+    assert result["warnings"] == []
 
 
 def test_check(cli):
