@@ -18,7 +18,7 @@ from panelemu.rtl.errors import InputError, PanelemuError
 # Placement is random, and moves a clock's rate by several percent. These seeds are tried in turn
 # until one meets timing, unless a miss is too wide for luck to mend.
 _SEEDS = range(1, 9)
-_HOPELESS = 0.25
+_HOPELESS = 0.15
 _SUFFIX = {"ice40": ".bin", "ecp5": ".bit"}
 _SOURCES = (".il", ".ys", ".pcf", ".lpf")
 _LOG, _NETLIST, _RESULT = "build.log", "top.json", "result.json"
