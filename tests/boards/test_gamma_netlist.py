@@ -87,6 +87,11 @@ def test_an_hs_mode_write_reaches_the_dac_lines(chip, board, dac, tmp_path):
     host.low, host.high = 191 * NS, 103 * NS
     [other_address] = host.write(0x74 << 1)
     acknowledges = []
+    if chip != "buf12840":
+        # Through the OTP's memory: burn a code, overwrite the register, and acquire it again.
+        acknowledges += host.write(0x75 << 1, 0x04, 0x41, 0x23)
+        acknowledges += host.write(0x75 << 1, 0x04, 0x80, 0x00) + host.write(0x75 << 1, 0x44)
+        codes[4] = 0x123
     for (pointer, place), code in zip(places.items(), (0x2A5, 0x15A, 0x3FF), strict=False):
         acknowledges += host.write(0x75 << 1, pointer, 0x80 | code >> 8, code & 0xFF)
         codes[place] = code
@@ -94,7 +99,7 @@ def test_an_hs_mode_write_reaches_the_dac_lines(chip, board, dac, tmp_path):
     read = host.byte(0xFF, acknowledge=True)[:8] + host.byte(0xFF)[:8]
     host.stop()
 
-    end = host.time + 12 * US
+    end = host.time + 25 * US
     trace = simulate(top_level(chip, board, dac=dac), tmp_path, events=host.events, until=end)
 
     assert [trace.level("gamma_sda", time) for time in (master_code, other_address)] == [1, 1]
@@ -109,6 +114,13 @@ def test_an_hs_mode_write_reaches_the_dac_lines(chip, board, dac, tmp_path):
             model.sample(*sample)
     assert bank.faults == []
     assert bank.volts[: len(codes)] == pytest.approx([2.5 * code / 1024 for code in codes])
+
+    if chip != "buf12840":
+        # The first that the flash hears is the command to wake up.
+        clock = "flash_clk" if board == "icebreaker" else "usrmclk"
+        rises = [time for time, level in trace.samples([clock], start=10 * US) if level][:8]
+        assert {trace.level("flash_cs", time) for time in rises} == {0}
+        assert "".join(str(trace.level("flash_copi", time)) for time in rises) == f"{0xAB:08b}"
 
     # Once the clock runs, no driven pin is undefined or has a pulse as short as a cycle.
     driven = [pin for pin in trace.changes if pin.startswith(("flash_", "uart_", "leds_"))]
