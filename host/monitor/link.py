@@ -25,7 +25,7 @@ def _cannot_open(port: str, error: Exception) -> PanelemuError:
         return PanelemuError(f"{port}: another program is using the port. Close it first.")
     from serial.tools.list_ports import comports
 
-    cause = "no such port" if number == errno.ENOENT else f"not a serial port for {BAUD} baud"
+    cause = "no such port" if number == errno.ENOENT else "cannot open it as a serial port"
     found = ", ".join(sorted(port.device for port in comports() if port.vid is not None))
     mend = f"USB serial ports here: {found}." if found else "Is the board plugged in?"
     return InputError(f"{port}: {cause}. {mend}")
@@ -44,7 +44,6 @@ class Link:
             self._serial = serial.Serial(
                 port, BAUD, timeout=PATIENCE / 10, write_timeout=4 * PATIENCE, exclusive=True
             )
-            self._serial.reset_input_buffer()
         except (OSError, ValueError) as error:
             raise _cannot_open(port, error) from None
         # Otherwise an FTDI bridge holds the end of each reply back for 16 ms. Only Linux has this.

@@ -186,7 +186,8 @@ def test_a_port_that_is_in_use_is_left_alone(cli):
 
 
 @pytest.mark.parametrize(
-    ("port", "cause"), [("missing", "no such port"), ("notes.txt", "not a serial port")]
+    ("port", "cause"),
+    [("missing", "no such port"), ("notes.txt", "cannot open it as a serial port")],
 )
 def test_a_wrong_port_is_one_line(cli, tmp_path, port, cause):
     (tmp_path / "notes.txt").write_text("mine")

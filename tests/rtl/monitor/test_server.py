@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from bisect import bisect_left
 
 import pytest
 from hypothesis import given, settings
@@ -144,12 +145,16 @@ def test_an_image_that_comes_during_start_up_is_not_overwritten_by_the_journal()
 
 
 def test_a_loaded_image_goes_into_the_journal_whole():
-    for delay in range(-30, 31, 10):
-        # A word is burned so that its record takes the image about when the new one goes in.
+    def record_is_new(delay):
+        """A word is burned, so that its record takes the image about when a new one goes in."""
         board = started()
         board.uart.write(encode(WRITE))
-        board.sim.run(board.uart.sending + ps((delay - 215) * 1e-6))
+        board.sim.run(board.uart.sending + ps((delay - 330) * 1e-6))
         board.write(19, 0x43FF)
         board.wait_for_changes(1)
         first = journal.unpack("buf20820", board.flash.changes[0].data[14:-4])
         assert first in (NEW, (*OLD[:19], 0x3FF, 0))
+        return first == NEW
+
+    # The search closes in on the microsecond at which the two collide.
+    assert 0 < bisect_left(range(256), True, key=record_is_new) < 256
