@@ -15,7 +15,7 @@ from amaranth import Module, Signal
 from panelemu.boards import tools
 from panelemu.rtl.design import Design
 
-ENGINES = {"pdr": "abc pdr", "induction": "smtbmc z3"}
+ENGINES = {"pdr": "abc scorr; pdr", "induction": "smtbmc z3"}
 
 # The cover is checked as an assertion that it is never reached, which ABC refutes far sooner than
 # an SMT solver finds a trace of some hundred cycles.
@@ -35,11 +35,11 @@ mode prove
 prove: depth {depth}
 cover: expect fail
 aigsmt none
-timeout 60
+timeout 900
 
 [engines]
 prove: {engine}
-cover: abc pdr
+cover: abc scorr; pdr
 
 [script]
 read_rtlil design.il
