@@ -4,20 +4,16 @@ Each sends the same dithered noise on two lanes, decodes it from MC and MD, and 
 model's picture. The slow ones get only the first lines: their time is linear in pixels too.
 """
 
-import json
-import os
-import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import cocotb
 import numpy as np
 
-from panelemu.host.output import table
+from benchmarks import cocotb_rate
 from panelemu.rtl.chips import LM2512A
 from panelemu.rtl.errors import PanelemuError
-from panelemu.tb import VideoBench, cosim
+from panelemu.tb import VideoBench
 from panelemu.tb.video.cocotb_host import PCLK_PERIOD, CocotbHost
 from panelemu.tb.video.model import expected_frame
 from panelemu.tb.video.raster import Picture, Raster
@@ -51,21 +47,10 @@ async def on_cocotb(dut: Any) -> None:
         await host.write(address, value)
     await host.start_pclk()
     started = time.process_time()
-    rate = _rate(FRAME[:32], await host.send_frame(FRAME[:32], _RASTER), started)
-    Path(os.environ["RATE_FILE"]).write_text(json.dumps(rate))
+    cocotb_rate.report(_rate(FRAME[:32], await host.send_frame(FRAME[:32], _RASTER), started))
 
 
 def measure() -> dict[str, float]:
     """Pixel clocks for each second of processor time, by simulator."""
     rates = {"cxxrtl": _on_bench("cxxrtl", len(FRAME)), "amaranth": _on_bench("amaranth", 8)}
-    with tempfile.TemporaryDirectory() as folder:
-        result = Path(folder, "rate.json")
-        design = LM2512A.design(clock_hz=48e6)
-        cosim.run(design, Path(__file__), Path(folder), env={"RATE_FILE": str(result)})
-        return rates | {f"cocotb on {cosim.simulator()}": json.loads(result.read_text())}
-
-
-if __name__ == "__main__":
-    measured = measure()
-    rows = [(n, f"{r:,.0f}", f"{measured['cxxrtl'] / r:.1f}") for n, r in measured.items()]
-    print(table(("Simulator", "Pixel clocks/s", "CXXRTL is faster by"), rows))
+    return rates | cocotb_rate.collect(LM2512A.design(clock_hz=48e6), __file__)

@@ -1,0 +1,62 @@
+"""A pytest plugin that puts a mutant in the place of one core, and skips tests of any other."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pytest
+from hypothesis import Phase, settings
+
+from benchmarks.mutants import SELECT, SELECT_BITS
+from benchmarks.mutate import core_design
+from panelemu.rtl.design import Design, Port
+from panelemu.tb import gamma
+from panelemu.tb.video import bench as video
+
+# The core's name, its mutants' folder, the number of one, the tests to try first, and a file for
+# the name of the test that fails.
+JOB = json.loads(os.environ["PANELEMU_MUTANT"])
+
+
+class _Mutant(Design):
+    def __init__(self, original: Design) -> None:
+        self.name, self.original = original.name, original
+        self.ports = {**original.ports, SELECT: Port(SELECT_BITS, True, JOB["number"])}
+
+    def to_rtlil(self, *, chunk: int | None = None) -> str:
+        return Path(JOB["folder"], "mutants.il").read_text()
+
+
+def pytest_configure() -> None:
+    mutant = _Mutant(core_design(JOB["core"]))
+
+    def replace(module: Any) -> None:
+        make = module.bench_design
+
+        def bench_design(*arguments: Any) -> Design:
+            if getattr(arguments[0], "name", "lm2512a") != JOB["core"]:
+                pytest.skip("another core")
+            if make(*arguments) is not mutant.original:
+                pytest.skip("the core with other settings")
+            return mutant
+
+        module.bench_design = bench_design
+
+    replace(gamma)
+    replace(video)
+
+
+def pytest_sessionstart() -> None:
+    """Any failure will do, so Hypothesis need not shrink it."""
+    settings.register_profile("mutant", settings(), phases=[Phase.generate])
+    settings.load_profile("mutant")
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    items.sort(key=lambda item: item.nodeid not in JOB["first"])
+
+
+def pytest_runtest_logreport(report: pytest.TestReport) -> None:
+    if report.failed:
+        Path(JOB["failure"]).write_text(report.nodeid)

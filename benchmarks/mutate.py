@@ -1,0 +1,112 @@
+"""`make mutate`: do the pin-level tests notice a broken core?
+
+Each mutation inverts, sticks or crosses one bit at one cell of the netlist that the bench runs.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from benchmarks.mutants import Mutants, is_equivalent, mutate
+from panelemu.host.output import note, table
+from panelemu.rtl.chips import gamma_chip
+from panelemu.rtl.design import Design
+from panelemu.rtl.i2c.timing import GUARD
+from panelemu.rtl.video.mpl import DEFAULT_MAP
+from panelemu.tb import gamma
+from panelemu.tb.video import bench as video
+
+_GAMMA = ["rtl/chips/test_gamma_*.py", "rtl/i2c/test_*.py", "tb/reference/test_state_machines.py"]
+TESTS = {
+    "buf20820": ["rtl/chips/test_buf20820*.py", *_GAMMA],
+    "buf08630": ["rtl/chips/test_buf08630*.py", *_GAMMA],
+    "buf12840": ["rtl/chips/test_buf12840*.py", *_GAMMA],
+    "lm2512a": ["rtl/chips/test_lm2512a*.py"],
+}
+_ROOT = Path(__file__).parent.parent
+_TIME_LIMIT = 600
+
+
+def core_design(core: str) -> Design:
+    """What the benches simulate by default."""
+    if core == "lm2512a":
+        return video.bench_design(48e6, DEFAULT_MAP)
+    return gamma.bench_design(gamma_chip(core), 48e6, GUARD)
+
+
+def failing_test(core: str, mutants: Mutants, number: int, first: set[str]) -> str | None:
+    """The first test that fails on a mutant. Those in `first`, which caught others, run first."""
+    files = [path for glob in TESTS[core] for path in sorted((_ROOT / "tests").glob(glob))]
+    with tempfile.TemporaryDirectory() as scratch:
+        failure = Path(scratch, "failure")
+        job = {"core": core, "folder": str(mutants.folder), "number": number}
+        job |= {"first": sorted(first), "failure": str(failure)}
+        options = ["-x", "-q", "-p", "benchmarks.mutant_plugin", f"--basetemp={scratch}/tests"]
+        try:
+            result = subprocess.run(
+                [sys.executable, "-m", "pytest", "--tb=line", *options, *files],
+                cwd=_ROOT,
+                env={**os.environ, "PANELEMU_MUTANT": json.dumps(job)},
+                capture_output=True,
+                text=True,
+                timeout=_TIME_LIMIT,
+            )
+        except subprocess.TimeoutExpired:
+            note(f"{core} {number}: the tests did not end in time, which does not count as caught")
+            return None
+        if result.returncode not in (0, 1) or bool(result.returncode) != failure.exists():
+            sys.exit(f"pytest did not run:\n{result.stdout}{result.stderr}")
+        return failure.read_text() if result.returncode else None
+
+
+def judge(core: str, count: int, seed: int, only: list[int] | None) -> list[str]:
+    """Returns "caught", "equivalent" or "missed" for each mutation."""
+    design = core_design(core)
+    mutants, catchers = mutate(design, count, seed), set[str]()
+    if not only and (test := failing_test(core, mutants, 0, catchers)):
+        sys.exit(f"{test} fails with no mutation")
+
+    def one(number: int) -> str:
+        if test := failing_test(core, mutants, number, catchers.copy()):
+            catchers.add(test)
+            note(f"{core} {number}: caught by {test}")
+            return "caught"
+        verdict = "equivalent" if is_equivalent(mutants, number, design.name) else "missed"
+        note(f"{core} {number}: {verdict}: {mutants.commands[number - 1]}")
+        return verdict
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(one, only or range(1, count + 1)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--core", choices=TESTS, action="append", help="default: all four")
+    parser.add_argument("--count", type=int, default=52, help="mutations of each core")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", type=int, nargs="+", help="the mutations to run, by number")
+    options = parser.parse_args()
+
+    results = {
+        core: judge(core, options.count, options.seed, options.only)
+        for core in options.core or TESTS
+    }
+    results["all"] = [verdict for verdicts in results.values() for verdict in verdicts]
+    rows = []
+    for core, verdicts in results.items():
+        caught, equivalent, missed = map(verdicts.count, ["caught", "equivalent", "missed"])
+        share = f"{caught / max(caught + missed, 1):.1%}"
+        rows.append([core, len(verdicts), equivalent, caught, missed, share])
+    print(f"Seed {options.seed}")
+    print(
+        table(["Core", "Mutations", "Equivalent", "Caught", "Missed", "Caught of the rest"], rows)
+    )
+
+
+if __name__ == "__main__":
+    main()
