@@ -58,16 +58,41 @@ OTHER_TABLE = (
         csv("{I:.4f},{R:.4f},{G:.4f},{B:.3e}"),
         csv("{R:.4f};{G:.4f};{B:.4f}").replace(".", ","),
         csv("{i},{r},{g},{b}", order=range(255, -1, -1)),
+        csv("{b},{g},{r}", "# b,g,r\n"),
+        csv("{i} {b} {g} {r}", "# index blue green red\n"),
+        csv("{i},{b},{g},{r}", "# Columns after the level: B G R\n"),
+        csv("{r},{g},{b}", "# Panel B with red and green raised\n"),
+        csv("{r},{g},{b}", "r,g,b\n# blue green red were swapped before\n"),
+        csv("{r} {g} {b}", "# input to output\n"),
+        csv("{i},{b},{g},{r}", "In,BlueOut,GreenOut,RedOut\n"),
+        csv("{i} {g} {r} {b}", "Input level Green Red Blue\n"),
+        csv('"{n}",{b},{g},{r}', '"b","g","r"\n'),
+        csv("{r},{g},{b},255", "r,g,b\n"),
+        csv("{i},{r},{g},{b}", ",0,1,2\n"),
+        csv("{r},{g},{b}", "0,1,2\n"),
+        csv("{R:.4f} {G:.4f} {B:.4f}").replace(".", ","),
     ],
-    ids=range(11),
+    ids=lambda text: text[:24],
 )
 def test_layouts_of_a_table(text):
     assert parse_lut(text, "lut.csv").tolist() == TABLE
 
 
-@pytest.mark.parametrize("form", ["{r}", "{i},{r}", "{R:.5f}"])
-def test_one_value_serves_every_colour(form):
-    assert parse_lut(csv(form), "lut.txt").tolist() == [[row[0]] * 3 for row in TABLE]
+@pytest.mark.parametrize(
+    "text",
+    [
+        csv("{b}"),
+        csv("{i},{b}"),
+        csv("{B:.5f}"),
+        csv("{B:.5f}").replace(".", ","),
+        csv("{b},{i}", "out,in\n"),
+        csv("{i},{b},{b:#x}", "Input,Output,Hex\n"),
+        csv("{n},{i},{b}", "Index,Input,Output\n"),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_one_value_serves_every_colour(text):
+    assert parse_lut(text, "lut.txt").tolist() == [[row[2]] * 3 for row in TABLE]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -123,6 +148,7 @@ def test_gamma():
         (csv("{g},{r},{g},{b}"), ":2: column 1 is the index.* 0 is doubled"),
         (csv("{i},{r},{g}", "i,red,green\n"), ":1: the header must name red, green and blue"),
         (csv("{i},{i},{r},{g},{b}"), ":1: 5 columns"),
+        (csv("{r},{g},{b},255"), ":1: the last column never changes"),
         (CSV * 200, "larger than the limit"),
         ("LUT_3D_SIZE 2\n" + "0 0 0\n" * 8, "3D cube"),
         (CUBE + "LUT_3D_SIZE 2\n", "3D cube"),
