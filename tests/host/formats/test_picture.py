@@ -35,6 +35,7 @@ def test_colour_and_palette(kind):
         (GREY * np.uint16(257), "PPM"),
         ((GREY * np.uint16(256) + 77).astype(">u2"), "TIFF"),
         (GREY * np.int32(257), "TIFF"),
+        (GREY.astype(np.int32), "TIFF"),
         (GREY / np.float32(255), "TIFF"),
     ],
 )
@@ -60,10 +61,42 @@ def test_transparency_shows_black():
     assert parse_picture(deep, "p")[0, :, 0].tolist() == [0, 0x40]
 
 
-def test_a_photograph_is_turned_upright():
+def grey_tiff(bits, photometric, samples):
+    """Two pixels, in forms that Pillow reads and does not write."""
+    tags = {256: 2, 257: 1, 258: bits, 259: 1, 262: photometric, 273: 8, 278: 1, 279: len(samples)}
+    entries = b"".join(struct.pack("<HHII", tag, 3, 1, value) for tag, value in tags.items())
+    return struct.pack("<4sI4sH", b"II*", 12, samples, len(tags)) + entries + bytes(4)
+
+
+@pytest.mark.parametrize(
+    "data", [grey_tiff(12, 1, b"\x80\x0f\xff"), grey_tiff(16, 0, b"\xff\x7f\0\0")], ids=range(2)
+)
+def test_a_tiff_of_12_bits_or_with_white_at_zero(data):
+    assert parse_picture(data, "p").tolist() == [[[128] * 3, [255] * 3]]
+
+
+@pytest.mark.parametrize("kind", ["PNG", "TIFF"])
+@pytest.mark.parametrize("orientation", range(10))
+def test_a_photograph_is_turned_upright(orientation, kind):
     exif = Image.Exif()
-    exif[0x0112] = 6
-    assert (parse_picture(saved(RGB, exif=exif), "p") == np.rot90(RGB, -1)).all()
+    exif[0x0112] = orientation
+    wanted = RGB.swapaxes(0, 1) if 5 <= orientation <= 8 else RGB
+    wanted = wanted[:, ::-1] if orientation in (2, 3, 6, 7) else wanted
+    wanted = wanted[::-1] if orientation in (3, 4, 7, 8) else wanted
+    assert parse_picture(saved(RGB, kind, exif=exif), "p").tolist() == wanted.tolist()
+
+
+def test_faulty_exif_data_does_not_cost_the_picture():
+    assert (parse_picture(saved(RGB, exif=b"Exif\0\0not a directory"), "p") == RGB).all()
+    # An orientation, and a resolution that is text where a fraction belongs.
+    tags = struct.pack("<HHHIIHHI4sI", 2, 0x0112, 3, 1, 6, 0x011A, 2, 3, b"72", 0)
+    odd = saved(RGB, exif=b"Exif\0\0II*\0\x08\0\0\0" + tags)
+    assert parse_picture(odd, "p").tolist() == np.rot90(RGB, -1).tolist()
+
+
+def test_an_animation_gives_its_first_frame():
+    data = saved(RGB, "GIF", save_all=True, append_images=[Image.fromarray(255 - RGB)])
+    assert (parse_picture(data, "p") == RGB).all()
 
 
 def claiming(width, height):
@@ -79,8 +112,8 @@ def claiming(width, height):
     [
         (b"", "not a picture"),
         (b"plain text", "not a picture"),
-        (saved(noise(64, 64, 3))[:5000], "damaged picture"),
-        (saved(noise(64, 64, 3), "JPEG")[:1500], "damaged picture"),
+        (saved(noise(64, 64, 3))[:5000], "cannot decode it: .*truncated"),
+        (saved(noise(64, 64, 3), "JPEG")[:1500], "cannot decode it: .*truncated"),
         (claiming(4097, 1), "4097 x 1 is past the limit of 4096"),
         (claiming(12_000, 12_000), "past the limit"),
         (claiming(60_000, 60_000), "past the limit"),
