@@ -1,14 +1,14 @@
 """`panelemu video`."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from panelemu.host.options import MplMapFile
+from panelemu.host.options import Json, MplMapFile, Vcd
 from panelemu.host.output import check_writable, note, print_json, replacing
 from panelemu.host.text import printable
 from panelemu.rtl.errors import InputError, PanelemuError
@@ -41,8 +41,8 @@ def command(
         Path | None, _file("--compare", "A PNG of source, truncated and dithered, side by side.")
     ] = None,
     mpl_map: MplMapFile = None,
-    vcd: Annotated[Path | None, _file("--vcd", "A waveform of the pins.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    vcd: Vcd = None,
+    as_json: Json = False,
 ) -> None:
     """Send a picture through the LM2512A, and decode it from the serial lines."""
     if lanes not in (2, 3):
@@ -63,7 +63,8 @@ def command(
     from panelemu.host.formats.picture import read_picture, side_by_side, write_png
     from panelemu.rtl.video.mpl import PCLK_RANGE
     from panelemu.tb.video.bench import VideoBench
-    from panelemu.tb.video.raster import Raster
+    from panelemu.tb.video.deserializer import LinkReport
+    from panelemu.tb.video.raster import Picture, Raster
 
     table = read_lut(lut) if lut else None if gamma is None else gamma_lut(gamma)
     order, picture = read_mpl_map(mpl_map), read_picture(image)
@@ -75,24 +76,26 @@ def command(
         )
 
     progress = _progress((frames + bool(compare)) * cycles)
-    with ExitStack() as stack:
-        waveform = stack.enter_context(replacing(vcd)) if vcd else None
-        bench = VideoBench(mpl_map=order, vcd=waveform)
-        bench.configure(lanes=lanes, dither=_DITHER if dither else _TRUNCATE, lut=table)
-        bench.start_pclk(pclk_mhz)
-        for _ in range(frames):
-            result = bench.send_frame(picture, progress=progress) << np.uint8(2)
-        bench.close()
-    write_png(output, result)
 
+    def send(*, dithered: bool, count: int, waveform: Path | None) -> tuple[Picture, LinkReport]:
+        bench = VideoBench(mpl_map=order, vcd=waveform)
+        bench.configure(lanes=lanes, dither=_DITHER if dithered else _TRUNCATE, lut=table)
+        bench.start_pclk(pclk_mhz)
+        for _ in range(count):
+            last = bench.send_frame(picture, progress=progress)
+        bench.close()
+        return last << np.uint8(2), bench.report
+
+    with replacing(vcd) if vcd else nullcontext() as scratch:
+        result, link = send(dithered=dither, count=frames, waveform=scratch)
+    write_png(output, result)
+    reports = [link]
     if compare:
-        second = VideoBench(mpl_map=order)
-        second.configure(lanes=lanes, dither=_TRUNCATE if dither else _DITHER, lut=table)
-        second.start_pclk(pclk_mhz)
-        other = second.send_frame(picture, progress=progress) << np.uint8(2)
+        other, report = send(dithered=not dither, count=1, waveform=None)
+        reports.append(report)
         write_png(compare, side_by_side(picture, *((other, result) if dither else (result, other))))
 
-    link, (height, width, _) = bench.report, picture.shape
+    height, width, _ = picture.shape
     if as_json:
         sent = {"output": str(output), "width": width, "height": height, "frames": frames}
         settings = {
@@ -110,7 +113,7 @@ def command(
             f"Errors: {link.parity_errors} of parity, {link.count_errors} of the frame count\n"
             + printable(f"Output: {output}")
         )
-    if link.parity_errors or link.count_errors:
+    if any(report.parity_errors or report.count_errors for report in reports):
         raise PanelemuError("the deserializer saw errors on the link")
 
 

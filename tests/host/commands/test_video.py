@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from panelemu.tb.video.deserializer import Deserializer
 from panelemu.tb.video.model import expected_frame
 from support.video import card, noise
 
@@ -62,6 +63,21 @@ def test_side_by_side(video, options):
     assert (three[:, :30] == PICTURE).all()
     assert (three[:, 38:68] == PICTURE & 0xFC).all()
     assert (three[:, 76:] == expected_frame(PICTURE, dither=0x60) << 2).all()
+
+
+@pytest.mark.parametrize("dirty_run", [0, 1])
+def test_a_flipped_bit_in_either_run_fails_the_command(video, monkeypatch, dirty_run):
+    feed, runs = Deserializer.feed, []
+
+    def noisy(self, symbols):
+        if self not in runs:
+            runs.append(self)
+            symbols[0] ^= 2 * (len(runs) - 1 == dirty_run)
+        return feed(self, symbols)
+
+    monkeypatch.setattr(Deserializer, "feed", noisy)
+    result = video("--compare", "three.png")
+    assert result.status == 1 and "errors on the link" in result.err
 
 
 def test_a_waveform_has_every_edge_of_mc(video):
