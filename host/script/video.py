@@ -51,6 +51,8 @@ def _spi(line: Line, context: Context) -> Step:
     first = line.integer(words[0], _READ - 1 if verb else 0xFF, "an address")
     reading, address = verb == "read" or first >= _READ, first % _READ
     data = bytes(line.integer(word, 0xFF, "a byte") for word in words[1:])
+    if reading and not verb and len(data) == 1:
+        data = b""  # a full-duplex host sends a filler while the chip answers
     if reading == bool(data):
         line.refuse(forms)
     if len(data) > PAGE_LIMIT:

@@ -40,6 +40,10 @@ def test_spi_lines_with_and_without_a_verb(sim):
     assert (report["lanes"], report["parity_errors"]) == (2, 0)
 
 
+def test_a_read_may_carry_the_filler_of_a_full_duplex_host(sim):
+    assert sim("spi 0x16 0xff\nspi 0x96 0x00\nexpect 0xff").status == 0
+
+
 def test_pd_and_wait(sim):
     script = "pclk 10\nexpect lanes 0\npin pd_n 1\nwait 110us\nexpect lanes 2\npclk off\nwait 9s"
     assert sim(script + "\nexpect lanes 0", "--pin", "pd_n=0").status == 0
@@ -66,6 +70,7 @@ def test_failures(sim, text, message):
         ("spi", "write this step as"),
         ("spi write 3", "write this step as"),
         ("spi read 3 4", "write this step as"),
+        ("spi 0x83 0 0", "write this step as"),
         ("spi write 0x80 0", "too large for an address"),
         ("spi 16 FF", "'ff' is not a byte"),
         ("spi 3" + " 0" * 257, "256 bytes at most"),
