@@ -79,9 +79,12 @@ class FrameReceiver(wiring.Component):
         with m.If(checksum.clear & ~self.valid | self.release):
             m.d.sync += [self.valid.eq(0), self.length.eq(0)]
 
-        taken = self.o.valid & self.o.ready
-        m.d.comb += self.o.payload.eq(load.data)
-        m.d.sync += self.o.valid.eq(self.valid & ~taken & ~self.release)
+        taken, fetching = self.o.valid & self.o.ready, Signal()
+        m.d.sync += [
+            fetching.eq(taken),
+            self.o.payload.eq(load.data),
+            self.o.valid.eq(self.valid & ~taken & ~fetching & ~self.release),
+        ]
         with m.If(~self.valid):
             m.d.sync += load.addr.eq(0)
         with m.Elif(taken):

@@ -63,7 +63,7 @@ class EventLog(wiring.Component):
 
         service, reply, high = self.service, self.service.reply, Signal()
         word = load.data.as_value()
-        m.d.comb += reply.payload.eq(Mux(high, word[8:], word[:8]))
+        m.d.sync += reply.payload.eq(Mux(high, word[8:], word[:8]))
         release, rewind, advance = Signal(), Signal(), Signal()
         m.d.sync += [strobe.eq(0) for strobe in (release, rewind, advance, service.done)]
         with m.If(release):
@@ -81,15 +81,11 @@ class EventLog(wiring.Component):
                     self.batch.eq(self.wanted_batch),
                 ]
                 fsm.goto("move")
-            with fsm.state("move"):
-                fsm.goto("compare")
-            with fsm.state("compare"):
-                fsm.goto("decide")
+            fsm.pass_through("move", "compare", "decide")
             with fsm.state("decide"):
                 m.d.sync += [service.done.eq(drained), reply.valid.eq(~drained)]
                 fsm.choose(drained, "idle", "send")
             with fsm.state("send"), m.If(reply.ready):
-                m.d.sync += [high.eq(~high), reply.valid.eq(~high), advance.eq(high)]
-                with m.If(high):
-                    fsm.goto("move")
+                m.d.sync += [high.eq(~high), reply.valid.eq(0), advance.eq(high)]
+                fsm.goto("move")
         return m

@@ -26,11 +26,12 @@ class TextReport(wiring.Component):
             shape=8, depth=len(self._text), init=self._text, attrs={"ram_style": "block"}
         )
         load, service, reply = text.read_port(), self.service, self.service.reply
-        taken, last = reply.valid & reply.ready, Signal()
-        m.d.comb += reply.payload.eq(load.data)
+        taken, fetching, last = reply.valid & reply.ready, Signal(), Signal()
         m.d.sync += [
+            fetching.eq(taken),
+            reply.payload.eq(load.data),
             last.eq(load.addr == len(self._text) - 1),
-            reply.valid.eq(service.request & ~taken & ~service.done),
+            reply.valid.eq(service.request & ~taken & ~fetching),
             service.done.eq(taken & last),
         ]
         with m.If(service.done):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
+from itertools import pairwise
 from operator import or_
 
 from amaranth import Cat, Module, Mux, Signal, Value
@@ -62,6 +63,12 @@ class OneHot:
             self.goto(if_true)
         with self._m.Else():
             self.goto(if_false)
+
+    def pass_through(self, *names: str) -> None:
+        """Define each state but the last as one cycle of waiting for the next."""
+        for name, following in pairwise(names):
+            with self.state(name):
+                self.goto(following)
 
     def __enter__(self) -> "OneHot":
         return self

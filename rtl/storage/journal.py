@@ -152,10 +152,7 @@ class Journal(wiring.Component):
 
             with fsm.state("idle"), m.If(dirty):
                 fsm.goto("advance")
-            with fsm.state("advance"):
-                fsm.goto("move")
-            with fsm.state("move"):
-                fsm.goto("arrive")
+            fsm.pass_through("advance", "move", "arrive")
             with fsm.state("arrive"):
                 # A whole sector has taken no record, and the other holds the only good one.
                 with m.If(flash.failed | new_sector & (here.sector == newest.sector)):

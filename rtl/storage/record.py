@@ -92,7 +92,9 @@ class Records(wiring.Component):
             attrs={"ram_style": "block", "no_rw_check": 1},
         )
         describe, load, store = fields.read_port(), buffer.read_port(), buffer.write_port()
-        index, field = Signal(range(PAGE_BYTES)), describe.data
+        index, field, buffered = Signal(range(PAGE_BYTES)), Signal(Field), Signal(8)
+        # An ECP5's block RAM takes most of a cycle to answer.
+        m.d.sync += [field.eq(describe.data), buffered.eq(load.data)]
         m.d.comb += [port.addr.eq(index) for port in (describe, load, store)]
 
         job = self.job
@@ -115,7 +117,7 @@ class Records(wiring.Component):
             flash.steps.payload.data.eq(byte),
             checksum.data.eq(byte),
             checksum.clear.eq(rewind),
-            image.w.payload.eq(load.data),
+            image.w.payload.eq(buffered),
             image.write.eq(~job.program),
         ]
         outgoing, erased, of_lap = Signal(8), Signal(), Signal()
@@ -123,10 +125,10 @@ class Records(wiring.Component):
         m.d.sync += [
             checksum.append.eq(job.program & field.checksum),
             outgoing.eq(
-                Mux(field.checksum, checksum.trailer, load.data) | Mux(field.lap, self.lap, 0)
+                Mux(field.checksum, checksum.trailer, buffered) | Mux(field.lap, self.lap, 0)
             ),
-            equal.eq(byte == load.data),
-            covers.eq((byte | ~load.data).all()),
+            equal.eq(byte == buffered),
+            covers.eq((byte | ~buffered).all()),
             erased.eq(byte.all()),
             of_lap.eq(self.any_lap | (byte[:LAP_BITS] == self.lap)),
         ]
@@ -158,11 +160,8 @@ class Records(wiring.Component):
                     ]
                     fsm.goto("move")
 
-            # A new index takes a cycle each to reach the memories, leave them and reach `outgoing`.
-            with fsm.state("move"):
-                fsm.goto("fetch")
-            with fsm.state("fetch"):
-                fsm.goto("select")
+            # The index moves, the memories answer, and their answers are registered.
+            fsm.pass_through("move", "fetch", "register", "select")
             with fsm.state("select"):
                 with m.If(~self.good | field.padding & ~job.inspect | job.claim & ~field.signature):
                     m.d.sync += ending.eq(1)
@@ -194,10 +193,7 @@ class Records(wiring.Component):
                 with m.If(job.restore & self.good & checksum.intact):
                     m.d.sync += [seek_image.eq(1), image.request.eq(1)]
                 fsm.goto("restore move")
-            with fsm.state("restore move"):
-                fsm.goto("restore fetch")
-            with fsm.state("restore fetch"):
-                fsm.goto("restore")
+            fsm.pass_through("restore move", "restore fetch", "restore register", "restore")
             with fsm.state("restore"):
                 m.d.comb += image.w.valid.eq(image.request)
                 with m.If(image.w.ready):

@@ -42,14 +42,19 @@ class SpiController(wiring.Component):
         cipo = Signal()
         m.submodules.cipo = cdc.FFSynchronizer(self.pins.cipo, cipo)
 
+        step = self.i.payload
         running, shifter, edges = Signal(), Signal(8), Signal(4)
         phase, edge = Signal(range(self._half_period)), Signal()
-        m.d.comb += [self.received.eq(shifter), self.pins.copi.eq(shifter[-1])]
+        m.d.comb += self.received.eq(shifter)
         m.d.sync += [self.i.ready.eq(0), edge.eq(0)]
         with m.If(~running):
-            m.d.sync += shifter.eq(self.i.payload.data)
+            m.d.sync += shifter.eq(step.data)
             with m.If(self.i.valid & ~self.i.ready):
-                m.d.sync += [running.eq(1), self.pins.cs.eq(~self.i.payload.end)]
+                m.d.sync += [
+                    running.eq(1),
+                    self.pins.cs.eq(~step.end),
+                    self.pins.copi.eq(step.data[-1]),
+                ]
         with m.Elif(~edge):
             m.d.sync += [phase.eq(phase + 1), edge.eq(phase == self._half_period - 2)]
         with m.Else():
@@ -63,4 +68,6 @@ class SpiController(wiring.Component):
             # A deselection takes two periods, which covers any flash's 100 ns.
             with m.If(edges[:2].all() & (edges[2:].all() | ~self.pins.cs)):
                 m.d.sync += [running.eq(0), edges.eq(0), self.i.ready.eq(1)]
+            with m.Elif(edges[0] & self.pins.cs):
+                m.d.sync += self.pins.copi.eq(shifter[-2])
         return m

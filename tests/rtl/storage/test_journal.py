@@ -1,5 +1,6 @@
 """The OTP journal, on the whole board: at its I2C, flash, serial and LED pins."""
 
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 
@@ -265,6 +266,17 @@ def test_start_up_waits_for_an_erase_that_the_last_bitstream_began():
     board.flash.wake(busy_for=0.4e-3)
     assert board.started().read(0, 20) == image("buf20820", 2)[:20]
     assert board.flash.violations == []
+
+
+def test_no_flash_line_has_a_one_clock_glitch():
+    board, times = WholeBoard("buf20820", after("buf20820", 15)), {}
+    for name in "flash_cs", "flash_clk", "flash_copi":
+        changes = times[name] = []
+        board.sim.watch([board.nets[name]], lambda time, _, changes=changes: changes.append(time))
+    board.started().write(0, OTP | 1)
+    board.wait_for_changes(2)
+    for changes in times.values():
+        assert min(b - a for a, b in pairwise(changes)) > ps(1.5 / 48e6)
 
 
 def test_nothing_touches_the_flash_before_the_clock_is_steady():
