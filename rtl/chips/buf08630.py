@@ -22,7 +22,7 @@ CHANNELS = (*(f"OUT{n}" for n in range(1, 9)), "VCOM")
 PINS = (A0, BKSEL)
 
 # Tables 4 and 5.
-VCOM, GAIN, HIGH, LOW = range(8, 12)
+VCOM, GAIN, HIGH, LOW, RESERVED = range(8, 13)
 DIE_REVISION, DIE_ID, RAW_DATA, MAX_BANK = READ_ONLY = range(0x3C, 0x40)
 REGISTERS = RegisterMap(
     registers=(
@@ -37,6 +37,7 @@ REGISTERS = RegisterMap(
     acquire_one=0b01,
     acquire_all=0b10,
     access_only=READ_ONLY,
+    reserved=(*range(0x08, 0x12), *range(0x13, 0x1C), 0x1D, 0x20),
 )
 OTP = OtpLayout(registers=REGISTERS.registers, banks=2, rewrites=16)
 TIMES = LoadTimes(single=36e-6, general=750e-6, reset=1e-3)
@@ -77,7 +78,8 @@ class Buf08630(GammaCore):
         m.d.comb += [bank.select.eq(selected), otp.bank.eq(selected), bank.clear.eq(front.reset)]
 
         # "Read/Write Operations": a transfer takes one OTP word at most.
-        write, to_otp, had_otp = otp.write.payload, word.mode == Mode.OTP, Signal()
+        write, had_otp = otp.write.payload, Signal()
+        to_otp = (word.mode == Mode.OTP) & (word.number != RESERVED)
         taken = words.write.valid & otp.write.ready & to_otp
         with m.If(front.target.selected):
             m.d.sync += had_otp.eq(0)
@@ -86,7 +88,7 @@ class Buf08630(GammaCore):
         m.d.comb += write.burn.eq(to_otp & ~had_otp)
         with m.If(to_otp):
             m.d.comb += write.store.update.eq(Update.ONE)
-        with m.Elif(word.mode != Mode.PLAIN):
+        with m.Elif(word.mode.as_value().matches(Mode.UPDATE, Mode.BOTH)):
             m.d.comb += write.store.update.eq(Update.ALL)
 
         m.submodules.programming = programming = ResetInserter(front.off)(

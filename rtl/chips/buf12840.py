@@ -66,6 +66,7 @@ class Buf12840(GammaCore):
             schedule.running.eq(loader.running),
             schedule.done.eq(loader.done),
             loader.start.eq(schedule.attempt),
+            loader.forget.eq(schedule.again),
             loader.ea0.eq(pins.ea0),
             loader.ea1.eq(pins.ea1),
             loader.rx.eq(controller.rx),

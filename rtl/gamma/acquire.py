@@ -12,7 +12,11 @@ from panelemu.rtl.gamma.bank import ADDRESS_BITS, NOWHERE, DacBank, Store, Store
 from panelemu.rtl.gamma.core import FrontEnd
 from panelemu.rtl.gamma.otp import OtpLayout
 from panelemu.rtl.gamma.otp_memory import WEAR_BITS, Access, OtpMemory, service_signature
-from panelemu.rtl.timing import Delay, cycles_covering
+from panelemu.rtl.gamma.waits import Wait, WaitingLine
+from panelemu.rtl.timing import cycles_covering, cycles_within
+
+# The least time between two acquire commands: two bytes at the shortest Hs-mode bit.
+T_COMMAND = 18 * 220e-9
 
 
 class Cause(enum.Enum, shape=2):
@@ -47,31 +51,6 @@ class BusWrite(data.Struct):
 
     store: Store
     burn: 1
-
-
-class _Wait(wiring.Component):
-    """Offers `address` on `due`, `cycles` after `start`. A second start ends the first wait."""
-
-    start: In(1)
-    address: In(ADDRESS_BITS)
-    due: Out(stream.Signature(ADDRESS_BITS))
-
-    def __init__(self, cycles: int) -> None:
-        self._cycles = max(cycles, 2)
-        super().__init__()
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.delay = delay = Delay(self._cycles)
-        waiting = Signal(ADDRESS_BITS)
-        m.d.comb += delay.start.eq(self.start)
-        with m.If(self.start):
-            m.d.sync += waiting.eq(self.address)
-        with m.If(delay.done | self.start & delay.running):
-            m.d.sync += [self.due.valid.eq(1), self.due.payload.eq(waiting)]
-        with m.Elif(self.due.ready):
-            m.d.sync += self.due.valid.eq(0)
-        return m
 
 
 class OtpUnit(wiring.Component):
@@ -135,7 +114,13 @@ class OtpUnit(wiring.Component):
             (Cause.GENERAL, self.acquire_all, self._times.general),
             (Cause.SINGLE, self.acquire_one, self._times.single),
         ]:
-            wait = _Wait(cycles_covering(seconds, self._clock_hz))
+            cycles = cycles_covering(seconds, self._clock_hz)
+            width = ADDRESS_BITS if kind == Cause.SINGLE else len(self.bank)
+            if kind == Cause.RESET or seconds < T_COMMAND:
+                wait = Wait(cycles, width=width)
+            else:
+                spacing = cycles_within(T_COMMAND, self._clock_hz)
+                wait = WaitingLine(cycles, width=width, spacing=spacing)
             m.submodules[kind.name.lower()] = ResetInserter(self.reset)(wait)
             m.d.comb += [wait.start.eq(start), wait.address.eq(self.address)]
             waits[kind] = wait.due

@@ -30,11 +30,13 @@ class EepromLoader(wiring.Component):
     and `ea1`. `running` is high until it has `failed`, or `done` has strobed.
 
     The download is one random read, which runs over any gap between the banks. A device that has
-    gone reads as 0xFF, so if that is the last byte, the device must acknowledge its address once
-    more. The words are staged, and go to `store` only then.
+    gone reads as 0xFF, so if that is the last byte, the last word is read again, and must have
+    its 0xFF bytes in the same places. Until that read has succeeded, or `forget` strobes, later
+    starts repeat only it. The words are staged, and go to `store` when they are believed.
     """
 
     start: In(1)
+    forget: In(1)
     ea0: In(1)
     ea1: In(1)
     running: Out(1)
@@ -56,19 +58,26 @@ class EepromLoader(wiring.Component):
         wide, offset, bank = Signal(), Signal(), Signal()
         strides = [(second - first) // 2 for first, second in layout.starts]
         channel = Signal(range(max(strides)))
-        bank_ends, read_ends = Signal(), Signal()
+        bank_ends, read_ends, checking = Signal(), Signal(), Signal()
         m.d.sync += [
             bank_ends.eq(channel == Mux(offset, strides[1] - 1, strides[0] - 1)),
-            read_ends.eq(bank & (channel == layout.channels - 1)),
+            read_ends.eq(checking | bank & (channel == layout.channels - 1)),
         ]
 
+        # Which of the last two bytes were 0xFF: in this read, and in the download that it checks.
+        ones, doubted = Signal(2), Signal(2)
+        with m.If(step):
+            m.d.sync += ones.eq(Cat(self.rx.all(), ones))
+
+        firsts = [first for first, _ in layout.starts]
+        lasts = [second + 2 * (layout.channels - 1) for _, second in layout.starts]
         word = Signal(16)
-        m.d.comb += word.eq(Mux(offset, layout.starts[1][0], layout.starts[0][0]))
+        m.d.comb += word.eq(Mux(checking, Mux(offset, *lasts[::-1]), Mux(offset, *firsts[::-1])))
         device = (layout.device | Mux(wide, 0, word[8:11]))[:7]
 
         m.submodules.stage = stage = Memory(shape=CODE_BITS, depth=2 * max(strides), init=[])
         writer, reader = stage.write_port(), stage.read_port()
-        high, doubtful = Signal(CODE_BITS - 8), Signal()
+        high = Signal(CODE_BITS - 8)
         copied = Signal(range(stage.depth))
         m.d.comb += [
             writer.addr.eq(Cat(bank, channel)),
@@ -97,7 +106,8 @@ class EepromLoader(wiring.Component):
 
         with m.FSM():
             with m.State("IDLE"):
-                m.d.sync += [wide.eq(self.ea0), offset.eq(self.ea1)]
+                with m.If(~checking):
+                    m.d.sync += [wide.eq(self.ea0), offset.eq(self.ea1)]
                 m.d.sync += [bank.eq(0), channel.eq(0), copied.eq(0)]
                 with m.If(self.start):
                     m.next = "SELECT"
@@ -116,8 +126,7 @@ class EepromLoader(wiring.Component):
                 m.d.sync += high.eq(self.rx)
             with m.State("LOW_BYTE"):
                 send(Mux(read_ends, Op.READ_LAST, Op.READ), 0, "HIGH_BYTE")
-                m.d.comb += writer.en.eq(step)
-                m.d.sync += doubtful.eq(self.rx.all())
+                m.d.comb += writer.en.eq(step & ~checking)
                 with m.If(step & read_ends):
                     m.next = "STOP"
                 with m.Elif(step & bank_ends):
@@ -126,13 +135,18 @@ class EepromLoader(wiring.Component):
                     m.d.sync += channel.eq(channel + 1)
             with m.State("STOP"):
                 send(Op.STOP, 0)
-                with m.If(self.finished & doubtful):
-                    m.d.sync += [doubtful.eq(0), self.command.valid.eq(1)]
-                    m.next = "CONFIRM"
-                with m.Elif(self.finished):
+                with m.If(self.finished):
+                    m.next = "JUDGE"
+            with m.State("JUDGE"):
+                m.d.sync += [checking.eq(0), doubted.eq(ones)]
+                with m.If(checking & (ones != doubted)):
+                    m.d.sync += self.running.eq(0)
+                    m.next = "IDLE"
+                with m.Elif(~checking & ones[0]):
+                    m.d.sync += [checking.eq(1), self.command.valid.eq(1)]
+                    m.next = "SELECT"
+                with m.Else():
                     m.next = "COMMIT"
-            with m.State("CONFIRM"):
-                send(Op.ADDRESS, Cat(0, device), "STOP")
             with m.State("COMMIT"):
                 last = copied == 2 * layout.channels - 1
                 m.d.sync += [
@@ -144,4 +158,6 @@ class EepromLoader(wiring.Component):
                 ]
                 with m.If(last):
                     m.next = "IDLE"
+        with m.If(self.forget):
+            m.d.sync += checking.eq(0)
         return m

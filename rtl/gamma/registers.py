@@ -25,6 +25,7 @@ class RegisterMap:
     A register's *number* is its place in `registers`. The pointer is the low `width` bits of the
     byte and steps within one of `runs`. The bits above it must be one of `access`, or the command
     `acquire_one` or `acquire_all`, which are not for the pointers in `access_only`.
+    Words to `reserved` pointers are stored nowhere, but their mode still counts.
     """
 
     registers: tuple[Register, ...]
@@ -34,6 +35,7 @@ class RegisterMap:
     acquire_one: int | None = None
     acquire_all: int | None = None
     access_only: Collection[int] = ()
+    reserved: Collection[int] = ()
 
     def accepted(self) -> set[int]:
         """The pointer bytes that are acknowledged."""

@@ -38,7 +38,7 @@ def _select(m: Module, values: Sequence[Value], index: Value) -> Signal:
 
 def word_signature(registers: RegisterMap) -> wiring.Signature:
     """The ports of a `WordPort`."""
-    number = range(len(registers.registers))
+    number = range(len(registers.registers) + bool(registers.reserved))
     word = data.StructLayout({"number": number, "code": CODE_BITS, "mode": Mode})
     return wiring.Signature(
         {
@@ -57,8 +57,9 @@ class WordPort(wiring.Component):
     """Keeps the pointer, and turns a target's bytes into reads and writes of `registers`.
 
     `write` offers each whole word to a register, with its code cut to the register's width, two
-    cycles after SCL is seen to fall. Words to other pointers are dropped. It must be taken before
-    the next word is whole, which is 4 us at the least.
+    cycles after SCL is seen to fall. It must be taken before the next word is whole, which is 4 us
+    at the least. A word to a reserved pointer has the number after the last register's, and words
+    to other pointers are dropped.
 
     A read at pointer n returns `readable[n]` as it was at one instant, or 0 past the end of a run.
 
@@ -81,10 +82,13 @@ class WordPort(wiring.Component):
         kept = Signal(8, reset_less=True)  # the byte that is not on the bus
 
         # What the pointer stands for, a cycle after it changes.
-        mapped, run_ends = Signal(), Signal()
+        mapped, reserved, run_ends = Signal(), Signal(), Signal()
+        numbers = dict.fromkeys(layout.reserved, len(layout.registers))
+        numbers |= {entry.pointer: number for number, entry in enumerate(layout.registers)}
         mask = Signal(CODE_BITS, reset_less=True)
         m.d.sync += [
             mapped.eq(~beyond & one_of(pointer, (entry.pointer for entry in layout.registers))),
+            reserved.eq(~beyond & one_of(pointer, layout.reserved)),
             run_ends.eq(one_of(pointer, (run[-1] for run in layout.runs))),
             mask.eq(-1),
         ]
@@ -93,7 +97,7 @@ class WordPort(wiring.Component):
                 with m.If(pointer == entry.pointer):
                     m.d.sync += mask.eq((1 << entry.bits) - 1)
         for bit in range(len(self.number)):
-            pointers = (e.pointer for n, e in enumerate(layout.registers) if n >> bit & 1)
+            pointers = (pointer for pointer, number in numbers.items() if number >> bit & 1)
             m.d.sync += self.number[bit].eq(one_of(pointer, pointers))
 
         valid_pointer = Signal(2, reset_less=True)
@@ -135,7 +139,7 @@ class WordPort(wiring.Component):
             m.d.sync += kept.eq(port.rx)
         with m.If(port.received & second):
             m.d.sync += [
-                self.write.valid.eq(mapped),
+                self.write.valid.eq(mapped | reserved),
                 word.number.eq(self.number),
                 word.code.eq(Cat(port.rx, kept) & mask),
                 word.mode.eq(kept[6:]),

@@ -84,7 +84,8 @@ class BusConditions(wiring.Component):
                 m.d.sync += settled.eq(1)
             with m.Else():
                 m.d.sync += timer.eq(timer + 1)
-        with m.Elif(bus.sda != bus.bit):
+        with m.Elif((bus.sda != bus.bit) & ~scl.dipped):
+            # If SCL rings as it falls, its level is late, and SDA's next bit seems early.
             with m.If(~held):
                 m.d.sync += timer.eq(timer + 1)
             with m.Elif(~bus.falling):

@@ -45,6 +45,9 @@ class Controller(wiring.Component):
     - `failed`, at once on a busy bus or lost arbitration, or after the STOP that follows a NACK
       or `abort`. If the target is sending, an abort first clocks out that byte and refuses it.
 
+    A reset may leave a target in the middle of a byte. So if SDA has been low and SCL high ever
+    since, the transfer is spent on up to nine clocks, until SDA is high, and fails.
+
     SCL's low and high phases are half a period each, as are tBUF, tSU;STA, tHD;STA and tSU;STO,
     so `scl_hz` up to 100 kHz keeps Standard-mode timing on every path. A high phase counts from
     when SCL is seen high (stretching), and ends when anyone pulls it low (synchronization).
@@ -102,6 +105,8 @@ class Controller(wiring.Component):
         slot = Signal(4)  # 0 to 7 are data bits and 8 is the acknowledge
         ack_bit = slot[3]
         aborting, refused = Signal(), Signal()
+        wedged, clearing = Signal(init=1), Signal()
+        m.d.sync += wedged.eq(wedged & bus.scl & ~bus.sda)
         m.d.sync += [self.command.ready.eq(0), self.finished.eq(0), self.failed.eq(0)]
         m.d.sync += aborting.eq(aborting | self.abort)
         m.d.comb += patience.start.eq(~aborting)
@@ -109,7 +114,7 @@ class Controller(wiring.Component):
         # These follow the command and the slot by a cycle, and are not needed for a quarter.
         reading, send_low, must_stop, must_start = Signal(), Signal(), Signal(), Signal()
         m.d.sync += [
-            reading.eq(op.as_value().matches(Op.READ, Op.READ_LAST)),
+            reading.eq(op.as_value().matches(Op.READ, Op.READ_LAST) | clearing),
             must_stop.eq((op == Op.STOP) | refused | aborting & ~reading & ~ack_bit),
             must_start.eq((op == Op.ADDRESS) & (slot == 0) & (clock != _Clock.START)),
         ]
@@ -127,14 +132,15 @@ class Controller(wiring.Component):
             with m.State("IDLE"):
                 m.d.comb += idle.eq(1)
                 m.d.sync += [slot.eq(0), aborting.eq(0), refused.eq(0), clock.eq(_Clock.START)]
+                m.d.sync += clearing.eq(wedged)
                 with m.If(self.command.valid & ~self.finished & ~self.failed):
                     begin("BUS_FREE")
 
             with m.State("BUS_FREE"):
-                with m.If(taken | aborting):
+                with m.If(taken & ~(clearing & wedged) | aborting):
                     leave()
                 with m.Elif(half):
-                    m.d.sync += self.sda_oe.eq(1)
+                    m.d.sync += self.sda_oe.eq(~clearing)
                     begin("START_HOLD")
 
             with m.State("START_HOLD"):
@@ -179,7 +185,7 @@ class Controller(wiring.Component):
                     with m.Else():
                         m.d.sync += self.sda_oe.eq(1)
                         begin("START_HOLD")
-                with m.Elif(condition | outdone & (reading == ack_bit)):
+                with m.Elif(condition | outdone & (reading == ack_bit) | clearing & ~outdone):
                     leave()
                 with m.Else():
                     m.d.sync += self.scl_oe.eq(1)

@@ -22,7 +22,8 @@ class LineFilter(wiring.Component):
     high, a new level must also outlast a Fast-mode spike.
 
     `level` is registered, and `changing` is high in the cycle before it changes. The vote is on
-    samples that are `lag` half periods older than they need be.
+    samples that are `lag` half periods older than they need be. Outside Hs mode, `dipped` is high
+    for a spike's length from where `changing` would have been for any low vote, however short.
 
     The line starts out low: SCL and SDA then rise together, which is no bus condition.
     """
@@ -31,6 +32,7 @@ class LineFilter(wiring.Component):
     hs: In(1)
     level: Out(1)
     changing: Out(1)
+    dipped: Out(1)
 
     def __init__(self, timing: SampleTiming, *, lag: int = 0) -> None:
         self._timing, self._lag = timing, lag
@@ -67,4 +69,10 @@ class LineFilter(wiring.Component):
             m.d.sync += [waited.eq(waited + 1), ripe.eq(waited == timing.steady - 2)]
         with m.Else():
             m.d.sync += [waited.eq(0), ripe.eq(0)]
+
+        votes = Signal(2 * timing.steady - 2)
+        m.d.sync += [
+            votes.eq(Cat(vote | self.hs, votes)),
+            self.dipped.eq(~votes[timing.steady - 3 :].all()),
+        ]
         return m

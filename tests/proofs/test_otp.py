@@ -43,7 +43,8 @@ class FreeBus(wiring.Component):
             port.write.payload.eq(self.word),
             port.number.eq(port.write.payload.number),
             Cat(port.write.valid, port.acquire_one, port.acquire_all).eq(self.strobes),
-            Assume(port.number < count),
+            Assume(port.number < count + bool(chip.registers.reserved)),
+            Assume(~port.acquire_one | (port.number < count)),
         ]
         target = SimpleNamespace(sda_oe=0, selected=self.selected, reset=self.general_call)
         self.words, self.is_off = port, off

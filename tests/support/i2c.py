@@ -98,7 +98,8 @@ class Analyser:
 
     def __init__(self, bus):
         self.tokens, self.starts, self.stops, self.rises, self.shortest = [], [], [], [], {}
-        self._last, self._bits, self._scl, self._sda = {}, [], 1, 1
+        self._last, self._bits = {}, []
+        self._scl, self._sda = bus.sim.get(bus.scl), bus.sim.get(bus.sda)
         bus.sim.watch([bus.scl, bus.sda], self._changed)
 
     def _measure(self, name, since, time):

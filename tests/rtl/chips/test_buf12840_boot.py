@@ -207,7 +207,7 @@ def test_en_falling_at_any_point_ends_the_transfer_cleanly():
     rig.assert_gave_up()
 
 
-@pytest.mark.parametrize("leaves", [5.13, 5.25, 5.5, 8.2, 10.1])
+@pytest.mark.parametrize("leaves", [5.13, 5.25, 5.5, 8.2, 10.1, 10.17])
 def test_a_vanishing_eeprom_shows_no_part_of_a_curve(leaves):
     rig = Rig()
     rig.until(leaves)
@@ -223,16 +223,90 @@ def test_an_eeprom_that_comes_back_is_read_from_the_start():
     rig.eeprom.present = False
     rig.until(11.5)
     rig.eeprom.present = True
-    rig.until(18)
+    rig.until(19)
     rig.assert_loaded()
 
 
-def test_a_last_byte_of_ff_is_believed_once_the_device_has_answered_again():
-    rig = Rig(data=b"")
-    rig.until(11)
-    assert rig.analyser.tokens[-7:] == [0xFF, "N", "P", "S", 0xA0, "A", "P"]
+@pytest.mark.parametrize("last", [b"\xff\xff", b"\x01\xff"])
+@pytest.mark.parametrize(("ea1", "device", "word"), [(0, 0xA0, 46), (1, 0xA2, 427 - 256)])
+def test_a_last_byte_of_ff_is_believed_once_the_last_word_has_been_read_again(
+    ea1, device, word, last
+):
+    rig = Rig("24c16", b"\xff" * (STARTS[ea1][1] + 22) + last, ea1=ea1)
+    rig.until(13)
+    again = ["S", device, "A", word, "A", "S", device + 1, "A", last[0], "A", 0xFF, "N", "P"]
+    assert rig.analyser.tokens[-16:] == [0xFF, "N", "P", *again]
     assert rig.analyser.violations() == {}
     assert rig.shown == [(0x3FF,) * 12]
+    assert rig.chip.read(0x1B) == [int.from_bytes(last) & 0x3FF]
+
+
+@pytest.mark.parametrize("last", [b"\x01\x9a", b"\x01\xff"])
+def test_an_eeprom_that_drops_out_for_a_moment_shows_no_part_of_a_curve(last):
+    rig = Rig(data=image()[:46] + last)
+    rig.until(6.2)
+    rig.eeprom.present = False
+    rig.until(6.7)
+    rig.eeprom.present = True
+    rig.until(18)
+    assert rig.shown == [BANKS[0]]
+    assert rig.banks()[1] == (*BANKS[1][:11], int.from_bytes(last))
+
+
+def test_a_download_outlasts_a_rival_that_takes_the_bus_before_the_second_read():
+    rig = Rig(data=image()[:46] + b"\x01\xff")
+    rig.until(10)
+    while not rig.analyser.stops:
+        rig.bus.wait(1e-6)
+    rival = Rival(rig.bus, [0x10], after=5e-6)
+    rig.until(12)
+    assert rival.outcome == "won"
+    assert rig.shown == [BANKS[0]]
+
+
+def test_read_again_forgets_a_download_that_was_in_doubt():
+    rig = Rig()
+    rig.until(7)
+    rig.eeprom.present = False
+    rig.until(20)
+    rig.eeprom.present, rig.eeprom.data[46:48] = True, b"\xff\xff"
+    rig.chip.write(0x1C, 1)
+    rig.bus.wait(7e-3)
+    assert rig.shown == [BANKS[0]] and rig.chip.read(0x10) == [BANKS[1][0]]
+
+
+@pytest.mark.parametrize("cut", [5.1, 5.205, *(5.31 + 0.021 * step for step in range(9))])
+def test_an_eeprom_that_a_power_cycle_left_holding_sda_is_freed(cut):
+    data = bytes([0, 0, 0, 1] * 12)
+    rig = Rig(data=data)
+    rig.until(cut)
+    rig.chip.power_cycle(wait=False)
+    analyser = Analyser(rig.bus)
+    rig.bus.wait(13e-3)
+    assert rig.shown == [(0, 1) * 6]
+    assert rig.eeprom.data.rstrip(b"\xff") == data
+    assert analyser.violations() == {}
+
+
+def test_sda_held_low_after_a_start_is_a_busy_bus_and_is_not_clocked():
+    rig = Rig()
+    rig.until(1)
+    rig.bus.sim.set(rig.bus.host.sda_oe, 1)
+    rig.until(7.5)
+    assert rig.scl_oe == []
+    rig.bus.sim.set(rig.bus.host.sda_oe, 0)
+    rig.until(14)
+    rig.assert_loaded()
+
+
+def test_sda_held_low_since_power_on_gets_nine_clocks_once():
+    rig = Rig()
+    rig.chip.power_off()
+    rig.bus.sim.set(rig.bus.host.sda_oe, 1)
+    rig.bus.wait(1e-6)
+    rig.chip.power_on(wait=False)
+    rig.bus.wait(8e-3)
+    assert len(rig.scl_oe) == 2 * 9 and rig.sda_oe == []
 
 
 @pytest.mark.parametrize("line", ["sda", "scl"])

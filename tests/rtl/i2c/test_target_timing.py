@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from panelemu.tb import GammaBench, InputError
-from support.i2c import add_spikes, begin, corner, record, send
+from support.i2c import add_spikes, begin, bits_of, corner, record, send
 
 # The lowest clock, the two of the boards, and the first at which a spike covers two samples.
 CLOCKS = [43, 48, 50, 100]
@@ -80,6 +80,25 @@ def test_10_ns_spikes_are_ignored_anywhere_in_hs_mode(hd_dat_ns, clock_mhz):
     for _ in at_each_phase(chip, clock_mhz):
         exchange(chip, corner(hs=True, hd_dat_ns=hd_dat_ns), True, random)
     assert spikes.count > 2500
+
+
+@pytest.mark.parametrize("clock_mhz", CLOCKS)
+@pytest.mark.parametrize("hd_dat_ns", [0, 40])
+def test_scl_may_ring_for_50_ns_after_it_falls(hd_dat_ns, clock_mhz):
+    chip = GammaBench("buf20820", clock_mhz=clock_mhz)
+    host, sim = chip.bus.host, chip.bus.sim
+    host.timing = corner(hs=False, hd_dat_ns=hd_dat_ns)
+    for step, _ in enumerate(at_each_phase(chip, clock_mhz)):
+        ring = (35 + 3 * step) * 1000
+        host.start()
+        for byte in (0xE8, 0x00, 0x02, 0x40 + step):
+            for bit in [*bits_of(byte), 1]:
+                sim.set(host.scl_oe, 0, delay=ring)
+                sim.set(host.scl_oe, 1, delay=ring + 50_000)
+                [seen] = host.clock_bits([bit])
+            assert seen == 0
+        host.stop()
+        assert chip.codes[0] == 0x240 + step
 
 
 def test_spikes_on_an_idle_bus_start_nothing():
