@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from panelemu.rtl.gamma.bank import StoreSignature, Update
 from panelemu.rtl.gamma.registers import CODE_BITS
 from panelemu.rtl.i2c.controller import Command, Op
+from panelemu.rtl.ram import Ram
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,16 +75,14 @@ class EepromLoader(wiring.Component):
         m.d.comb += word.eq(Mux(checking, Mux(offset, *lasts[::-1]), Mux(offset, *firsts[::-1])))
         device = (layout.device | Mux(wide, 0, word[8:11]))[:7]
 
-        m.submodules.stage = stage = Memory(shape=CODE_BITS, depth=2 * max(strides), init=[])
-        writer, reader = stage.write_port(), stage.read_port()
+        m.submodules.stage = stage = Ram(CODE_BITS, 2 * max(strides))
         high = Signal(CODE_BITS - 8)
-        copied = Signal(range(stage.depth))
+        copied = Signal.like(stage.r_addr)
         m.d.comb += [
-            writer.addr.eq(Cat(bank, channel)),
-            writer.data.eq(Cat(self.rx, high)),
-            reader.addr.eq(copied),
-            reader.en.eq(~writer.en),  # so that no logic is added to settle a collision
-            self.store.payload.code.eq(reader.data),
+            stage.w_addr.eq(Cat(bank, channel)),
+            stage.w_data.eq(Cat(self.rx, high)),
+            stage.r_addr.eq(copied),
+            self.store.payload.code.eq(stage.r_data),
         ]
         m.d.sync += [self.store.valid.eq(0), self.done.eq(0)]
 
@@ -126,7 +124,7 @@ class EepromLoader(wiring.Component):
                 m.d.sync += high.eq(self.rx)
             with m.State("LOW_BYTE"):
                 send(Mux(read_ends, Op.READ_LAST, Op.READ), 0, "HIGH_BYTE")
-                m.d.comb += writer.en.eq(step & ~checking)
+                m.d.comb += stage.w_en.eq(step & ~checking)
                 with m.If(step & read_ends):
                     m.next = "STOP"
                 with m.Elif(step & bank_ends):

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from panelemu.rtl.gamma import ecc
 from panelemu.rtl.gamma.bank import ADDRESS_BITS
 from panelemu.rtl.gamma.otp import OtpLayout
 from panelemu.rtl.gamma.registers import CODE_BITS
+from panelemu.rtl.ram import Ram
 
 WEAR_BITS = 4
 
@@ -67,10 +67,7 @@ class OtpMemory(wiring.Component):
 
     def __init__(self, layout: OtpLayout, image: Sequence[int] | None = None) -> None:
         self._layout = layout
-        self._memory = Memory(
-            shape=layout.width, depth=len(layout.words), init=layout.check(image or layout.blank)
-        )
-        self._ports = self._memory.read_port(), self._memory.write_port()
+        self._image = layout.check(image or layout.blank)
         super().__init__(
             {
                 "job": In(stream.Signature(Job)),
@@ -110,8 +107,7 @@ class OtpMemory(wiring.Component):
         m = Module()
         layout, job, service = self._layout, self.job, self.service
 
-        m.submodules.memory = self._memory
-        reader, writer = self._ports
+        m.submodules.ram = ram = Ram(layout.width, len(layout.words), self._image)
 
         access, new = Signal(Access), Signal(CODE_BITS)
         busy, deliver = Signal(), Signal()
@@ -119,11 +115,10 @@ class OtpMemory(wiring.Component):
         m.d.sync += read.eq(asked)
         m.d.comb += [
             job.ready.eq(~busy),
-            reader.addr.eq(asked.address),
-            reader.en.eq(~writer.en),  # so that no logic is added to settle a collision
-            writer.addr.eq(asked.address),
-            self.cell.eq(reader.data),
-            service.r_data.eq(reader.data),
+            ram.r_addr.eq(asked.address),
+            ram.w_addr.eq(asked.address),
+            self.cell.eq(ram.r_data),
+            service.r_data.eq(ram.r_data),
         ]
 
         with m.If(~busy):
@@ -146,15 +141,15 @@ class OtpMemory(wiring.Component):
             ]
 
         cells = self._fuses if layout.rewrites is None else self._rewritable
-        place, programmed, used_up = cells(m, read, reader.data, new)
+        place, programmed, used_up = cells(m, read, ram.r_data, new)
 
         ending, ended = place.valid & place.last, Signal()
         burning, serving = ending & (access == Access.BURN), ending & (access == Access.SERVICE)
         m.d.sync += [
             self.loaded.eq(place),
             self.loaded.valid.eq(place.valid & deliver),
-            writer.data.eq(Mux(access == Access.SERVICE, service.w_data, programmed)),
-            writer.en.eq(burning & ~used_up | serving & service.write),
+            ram.w_data.eq(Mux(access == Access.SERVICE, service.w_data, programmed)),
+            ram.w_en.eq(burning & ~used_up | serving & service.write),
             service.burned.eq(burning & ~used_up),
             service.done.eq(serving),
             self.worn.eq(burning & used_up),

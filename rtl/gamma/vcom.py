@@ -22,9 +22,17 @@ class VcomLimiter(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        code, high, low = (Signal(CODE_BITS, name=name) for name in ("code", "high", "low"))
+        # a > b is the carry out of a + ~b. Storing the limits inverted saves the inverters.
+        code, not_high, not_low = (Signal(CODE_BITS, name=n) for n in ("code", "high_n", "low_n"))
+        m.d.sync += [code.eq(self.code), not_high.eq(~self.high), not_low.eq(~self.low)]
+        high, low = ~not_high, ~not_low
+
+        # At the low limit itself it makes no difference which of the two is taken.
         above, below, crossed = Signal(), Signal(), Signal()
-        m.d.sync += [code.eq(self.code), high.eq(self.high), low.eq(self.low)]
-        m.d.sync += [above.eq(code > high), below.eq(code < low), crossed.eq(high < low)]
+        m.d.sync += [
+            above.eq((code + not_high)[-1]),
+            below.eq(~(code + not_low)[-1]),
+            crossed.eq((low + not_high)[-1]),
+        ]
         m.d.sync += self.limited.eq(Mux(crossed | ~above & ~below, code, Mux(above, high, low)))
         return m

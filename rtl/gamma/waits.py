@@ -1,10 +1,10 @@
 """Holds commands back for the time that the real chip takes over them."""
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from panelemu.rtl.ram import Ram
 from panelemu.rtl.timing import Delay
 
 
@@ -37,35 +37,34 @@ class WaitingLine(Wait):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # Two clocks that run only while something waits: `then` is `cycles` behind `now`.
-        bits = (self._cycles + 4).bit_length()
-        now, then = Signal(bits), Signal(bits, init=(1 << bits) - self._cycles)
-        entry = data.StructLayout({"started": bits, "address": len(self.address)})
-        m.submodules.line = line = Memory(shape=entry, depth=self._depth, init=[])
-        back, front = line.write_port(), line.read_port()
+        # A dial that goes round once in `cycles`, while anything waits. Each start is stored with
+        # the dial's reading, and is due when that reading comes round again.
+        dial = Signal(signed(self._cycles.bit_length() + 1), reset_less=True)
+        entry = data.StructLayout({"dial": dial.shape(), "address": len(self.address)})
+        m.submodules.line = line = Ram(entry, self._depth)
         head, tail = Signal(range(self._depth)), Signal(range(self._depth))
-
-        waiting, fetched, ripe = Signal(), Signal(), Signal()
         m.d.comb += [
-            back.en.eq(self.start),
-            back.addr.eq(tail),
-            back.data.started.eq(now),
-            back.data.address.eq(self.address),
-            front.en.eq(~self.start),  # so that no logic is added to settle a collision
-            front.addr.eq(head),
+            line.w_en.eq(self.start),
+            line.w_addr.eq(tail),
+            line.w_data.dial.eq(dial),
+            line.w_data.address.eq(self.address),
+            line.r_addr.eq(head),
+            self.due.payload.eq(line.r_data.address),
         ]
-        first = Signal(entry, reset_less=True)
-        m.d.sync += [
-            first.eq(front.data),
-            waiting.eq(head != tail),
-            fetched.eq(waiting),
-            ripe.eq(waiting & fetched & (first.started == then)),
-        ]
+
+        # `waiting` is delayed until the dial has left the reading that was stored last. Block RAM
+        # is slow, so the comparison takes two cycles.
+        waiting = Signal(3)
+        m.d.sync += waiting.eq(Cat(head != tail, waiting))
+        m.d.sync += dial.eq(Mux(dial[-1] | ~waiting[0], self._cycles - 2, dial - 1))
+        pairs = range(0, len(dial), 2)
+        alike = Signal(len(pairs), reset_less=True)
+        m.d.sync += alike.eq(Cat(line.r_data.dial[n : n + 2] == dial[n : n + 2] for n in pairs))
+
         with m.If(self.start):
             m.d.sync += tail.eq(tail + 1)
-        with m.If(waiting):
-            m.d.sync += [now.eq(now + 1), then.eq(then + 1)]
-        with m.If(ripe):
-            m.d.sync += [head.eq(head + 1), self.due.payload.eq(first.address)]
-        m.d.sync += self.due.valid.eq(ripe | self.due.valid & ~self.due.ready)
+        with m.If(self.due.valid & self.due.ready):
+            m.d.sync += [head.eq(head + 1), self.due.valid.eq(0)]
+        with m.Elif(waiting.all() & alike.all()):
+            m.d.sync += self.due.valid.eq(1)
         return m

@@ -1,11 +1,12 @@
 """Frames on the serial line: a payload and its CRC-32, in SLIP (RFC 1055)."""
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import memory, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import bits_for
 
 from panelemu.rtl.monitor.uart import UartReceiver, UartTransmitter
+from panelemu.rtl.ram import Ram
 from panelemu.rtl.storage.checksum import CHECKSUM_BYTES, ChecksumPort
 from panelemu.rtl.storage.fsm import OneHot
 
@@ -40,13 +41,7 @@ class FrameReceiver(wiring.Component):
         m.submodules.uart = uart = self._uart
         m.d.comb += uart.rx.eq(self.rx)
         checksum = self.checksum
-        m.submodules.buffer = buffer = memory.Memory(
-            shape=8,
-            depth=self.capacity + 1,
-            init=[],
-            attrs={"ram_style": "block", "no_rw_check": 1},
-        )
-        store, load = buffer.write_port(), buffer.read_port()
+        m.submodules.buffer = buffer = Ram(8, self.capacity + 1, block=True)
 
         got, is_end, is_esc, is_code = Signal(), Signal(), Signal(), Signal()
         escaped, spoiled, byte, raw = Signal(), Signal(), Signal(8), uart.o.payload
@@ -60,20 +55,20 @@ class FrameReceiver(wiring.Component):
             ]
 
         m.d.comb += [
-            store.addr.eq(self.length),
-            store.data.eq(byte),
+            buffer.w_addr.eq(self.length),
+            buffer.w_data.eq(byte),
             checksum.data.eq(byte),
-            checksum.feed.eq(store.en),
+            checksum.feed.eq(buffer.w_en),
         ]
-        m.d.sync += [store.en.eq(0), checksum.clear.eq(self.release)]
-        with m.If(store.en):
+        m.d.sync += [buffer.w_en.eq(0), checksum.clear.eq(self.release)]
+        with m.If(buffer.w_en):
             m.d.sync += [self.length.eq(self.length + 1), spoiled.eq(spoiled | self.length.all())]
         with m.If(got & is_end):
             m.d.sync += [escaped.eq(0), spoiled.eq(0), checksum.clear.eq(1)]
             with m.If(~spoiled & ~escaped & checksum.intact):
                 m.d.sync += self.valid.eq(1)
         with m.Elif(got):
-            m.d.sync += [escaped.eq(is_esc), store.en.eq(~is_esc & ~self.valid)]
+            m.d.sync += [escaped.eq(is_esc), buffer.w_en.eq(~is_esc & ~self.valid)]
             with m.If(self.valid | escaped & ~is_code):
                 m.d.sync += spoiled.eq(1)
         with m.If(checksum.clear & ~self.valid | self.release):
@@ -82,13 +77,13 @@ class FrameReceiver(wiring.Component):
         taken, fetching = self.o.valid & self.o.ready, Signal()
         m.d.sync += [
             fetching.eq(taken),
-            self.o.payload.eq(load.data),
+            self.o.payload.eq(buffer.r_data),
             self.o.valid.eq(self.valid & ~taken & ~fetching & ~self.release),
         ]
         with m.If(~self.valid):
-            m.d.sync += load.addr.eq(0)
+            m.d.sync += buffer.r_addr.eq(0)
         with m.Elif(taken):
-            m.d.sync += load.addr.eq(load.addr + 1)
+            m.d.sync += buffer.r_addr.eq(buffer.r_addr + 1)
         return m
 
 

@@ -1,10 +1,11 @@
 """The queue of bus events that wait for the host, and the count of those that found no room."""
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import memory, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from panelemu.rtl.monitor.protocol import GAP_BITS, Event, Kind, Service
+from panelemu.rtl.ram import Ram
 from panelemu.rtl.storage.fsm import OneHot
 
 DEPTH = 2048
@@ -28,23 +29,20 @@ class EventLog(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.queue = queue = memory.Memory(
-            shape=Event, depth=DEPTH, init=[], attrs={"ram_style": "block", "no_rw_check": 1}
-        )
-        store, load = queue.write_port(), queue.read_port()
-        head, cursor, tail = store.addr, load.addr, Signal(range(DEPTH))
+        m.submodules.queue = queue = Ram(Event, DEPTH, block=True)
+        head, cursor, tail = queue.w_addr, queue.r_addr, Signal(range(DEPTH))
         full, drained = Signal(), Signal()
         m.d.sync += [
             full.eq((head[_BLOCK_BITS:] + 1)[:-1] == tail[_BLOCK_BITS:]),
             drained.eq(cursor == head),
         ]
-        with m.If(store.en):
+        with m.If(queue.w_en):
             m.d.sync += head.eq(head + 1)
 
         dropped, dropping = Signal(2 * GAP_BITS), Signal()
         gap, gap_low, gap_high = Signal(), Signal(), Signal()
         m.d.sync += [
-            store.en.eq(self.i.valid & ~full & ~gap | gap_low | gap_high),
+            queue.w_en.eq(self.i.valid & ~full & ~gap | gap_low | gap_high),
             dropping.eq(self.i.valid & (full | gap) & ~dropped[-1]),
             gap_low.eq(gap & ~full & self.quiet & ~self.i.valid & ~gap_low & ~gap_high),
             gap_high.eq(gap_low),
@@ -55,14 +53,14 @@ class EventLog(wiring.Component):
         with m.Elif(dropping):
             m.d.sync += dropped.eq(dropped + 1)
         with m.If(gap_low):
-            m.d.sync += store.data.eq(Cat(dropped[:GAP_BITS], Kind.GAP_LOW))
+            m.d.sync += queue.w_data.eq(Cat(dropped[:GAP_BITS], Kind.GAP_LOW))
         with m.Elif(gap_high):
-            m.d.sync += store.data.eq(Cat(dropped[GAP_BITS:], Kind.GAP_HIGH))
+            m.d.sync += queue.w_data.eq(Cat(dropped[GAP_BITS:], Kind.GAP_HIGH))
         with m.Else():
-            m.d.sync += store.data.eq(self.i.payload)
+            m.d.sync += queue.w_data.eq(self.i.payload)
 
         service, reply, high = self.service, self.service.reply, Signal()
-        word = load.data.as_value()
+        word = queue.r_data.as_value()
         m.d.sync += reply.payload.eq(Mux(high, word[8:], word[:8]))
         release, rewind, advance = Signal(), Signal(), Signal()
         m.d.sync += [strobe.eq(0) for strobe in (release, rewind, advance, service.done)]

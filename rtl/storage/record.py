@@ -4,6 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
+from panelemu.rtl.ram import Ram
 from panelemu.rtl.storage.checksum import CHECKSUM_BYTES, Checksum
 from panelemu.rtl.storage.flash import PAGE_BYTES, SECTOR_BYTES, Transfer
 from panelemu.rtl.storage.fsm import OneHot
@@ -85,17 +86,12 @@ class Records(wiring.Component):
             shape=Field, depth=PAGE_BYTES, init=self._fields, attrs={"ram_style": "block"}
         )
         # It begins with the signature, which is never overwritten.
-        m.submodules.buffer = buffer = memory.Memory(
-            shape=8,
-            depth=PAGE_BYTES,
-            init=self._signature,
-            attrs={"ram_style": "block", "no_rw_check": 1},
-        )
-        describe, load, store = fields.read_port(), buffer.read_port(), buffer.write_port()
+        m.submodules.buffer = buffer = Ram(8, PAGE_BYTES, self._signature, block=True)
+        describe = fields.read_port()
         index, field, buffered = Signal(range(PAGE_BYTES)), Signal(Field), Signal(8)
         # An ECP5's block RAM takes most of a cycle to answer.
-        m.d.sync += [field.eq(describe.data), buffered.eq(load.data)]
-        m.d.comb += [port.addr.eq(index) for port in (describe, load, store)]
+        m.d.sync += [field.eq(describe.data), buffered.eq(buffer.r_data)]
+        m.d.comb += [address.eq(index) for address in (describe.addr, buffer.r_addr, buffer.w_addr)]
 
         job = self.job
         image_start = self._fields.index({"image": 1})
@@ -105,7 +101,15 @@ class Records(wiring.Component):
             m.d.sync += index.eq(Mux(rewind, 0, image_start))
         with m.Elif(advance):
             m.d.sync += index.eq(index + 1)
-        strobes = [advance, rewind, seek_image, store.en, checksum.feed, flash.read, flash.program]
+        strobes = [
+            advance,
+            rewind,
+            seek_image,
+            buffer.w_en,
+            checksum.feed,
+            flash.read,
+            flash.program,
+        ]
         m.d.sync += [strobe.eq(0) for strobe in (*strobes, self.done)]
         with m.If(image.done):
             m.d.sync += image.request.eq(0)
@@ -113,7 +117,7 @@ class Records(wiring.Component):
         # The byte to send, and then the byte received.
         byte, ending = Signal(8), flash.steps.payload.end
         m.d.comb += [
-            store.data.eq(byte),
+            buffer.w_data.eq(byte),
             flash.steps.payload.data.eq(byte),
             checksum.data.eq(byte),
             checksum.clear.eq(rewind),
@@ -149,7 +153,7 @@ class Records(wiring.Component):
             with fsm.state("capture"):
                 m.d.comb += image.r.ready.eq(1)
                 m.d.sync += [
-                    store.en.eq(image.r.valid),
+                    buffer.w_en.eq(image.r.valid),
                     advance.eq(image.r.valid),
                 ]
                 with m.If(~image.request):
@@ -174,7 +178,10 @@ class Records(wiring.Component):
                 with m.If(flash.steps.ready):
                     fsm.choose(ending, "close", "compare")
             with fsm.state("compare"):
-                m.d.sync += [checksum.feed.eq(~job.program), store.en.eq(job.restore & field.image)]
+                m.d.sync += [
+                    checksum.feed.eq(~job.program),
+                    buffer.w_en.eq(job.restore & field.image),
+                ]
                 fsm.goto("judge")
             with fsm.state("judge"):
                 m.d.sync += [
