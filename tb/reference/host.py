@@ -107,12 +107,12 @@ class RandomHost:
         self.in_transfer = True
 
     def stop(self) -> None:
-        """A STOP and the bus-free time."""
+        """A STOP and the bus-free time, which is under a microsecond."""
         edge = self.condition_time()
         self._low_phase(0)
         self._events += edge - self._base, self._sda, 0
         self.in_transfer = self.high_speed = self.narrow_spikes = False
-        self.time = edge + self._random.choice((BUS_FREE, self._timings[0].low))
+        self.time = edge + BUS_FREE + self._random.choice((0, self._random.randrange(400 * NS)))
         if self._random.random() < self._spike_rate:
             self._spike(self._random.choice((self._scl, self._sda)), 0, edge + 200 * NS, self.time)
 
