@@ -82,11 +82,9 @@ class Buf08630(Chip):
         if pointer > LAST_OF_RUN or command == 0b11:
             return None
         if command == 0b10:
-            self._command = partial(self._acquire, GENERAL_ACQUIRE, "general", self._load_bank)
+            self._command = partial(self._acquire, GENERAL_ACQUIRE, self._load_bank)
         elif command == 0b01 and pointer in DEFAULTS:
-            self._command = partial(
-                self._acquire, SINGLE_ACQUIRE, "single", partial(self._load_one, pointer)
-            )
+            self._command = partial(self._acquire, SINGLE_ACQUIRE, partial(self._load_one, pointer))
         elif command == 0b01:
             self._command = lambda: None
         return pointer
@@ -101,12 +99,12 @@ class Buf08630(Chip):
         return registers.get(pointer, self._status.get(pointer, 0))
 
     def _write(self, pointer: int, word: int) -> None:
-        if pointer not in DEFAULTS:
-            return
-        value = self._selected[pointer] = word & _mask(pointer)
-        if word & 0x8000:
+        value = word & _mask(pointer)
+        if pointer in DEFAULTS:
+            self._selected[pointer] = value
+        if word & 0x8000 and pointer <= LAST_OF_RUN:
             self._latch_all()
-        elif word & 0x4000:
+        elif word & 0x4000 and pointer in DEFAULTS:
             self._latch_one(pointer)
             self._otp_words += 1
             stored = self.otp[self.pins["bksel"]][pointer]
@@ -121,10 +119,8 @@ class Buf08630(Chip):
     def _latch_all(self) -> None:
         self._outputs = {pointer: self._read(pointer) for pointer in self._outputs}
 
-    def _acquire(self, delay: float, kind: str, load: Callable[[int], None]) -> None:
-        if waiting := self._timers.pop(kind, None):
-            waiting.action()
-        self._after(delay, kind, partial(load, self.pins["bksel"]))
+    def _acquire(self, delay: float, load: Callable[[int], None]) -> None:
+        self._after(delay, f"acquire at {self.now}", partial(load, self.pins["bksel"]))
 
     def _fetch(self, bank: int, *pointers: int) -> None:
         for pointer in pointers:

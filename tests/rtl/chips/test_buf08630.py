@@ -75,15 +75,25 @@ def test_the_special_registers_cannot_be_reached_by_stepping(bench):
     ]
 
 
-def test_reserved_and_read_only_registers_drop_a_word_whole(bench):
+def test_reserved_and_read_only_registers_keep_nothing(bench):
     write_all(bench, CURVES[0])
     changes = record_outputs(bench)
     for pointer in [*RESERVED, 0x3C, 0x3D, 0x3E, 0x3F]:
-        for word in 0x3FFF, 0x7FFF, 0xBFFF:
+        for word in 0x3FFF, 0x7FFF, *([] if pointer in RESERVED else [0xBFFF, 0xFFFF]):
             bench.write(pointer, word)
         assert bench.read(pointer) == [0x21B6 if pointer == 0x3D else 0]
     assert (registers(bench), changes) == (CURVES[0], [])
     assert not any(bench.otp)
+
+
+def test_d15_in_a_reserved_register_updates_the_outputs_but_not_past_the_run(bench):
+    for code, pointer in enumerate(RESERVED):
+        bench.write(0x00, code)
+        bench.write(0x20, 0x000, UPDATE)
+        assert bench.codes[0] != code
+        bench.write(pointer, UPDATE | code % 2 << 14 | 0x3FF)
+        assert (outputs(bench), bench.read(pointer)) == ([code, *DEFAULTS[1:10]], [0])
+    assert registers(bench)[1:] == DEFAULTS[1:]
 
 
 @at_every_speed

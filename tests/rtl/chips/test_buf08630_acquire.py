@@ -36,7 +36,7 @@ from support.gamma_pins import (
     stop,
     wait_until,
 )
-from support.i2c import bits_of
+from support.i2c import bits_of, corner
 
 TRIAL = [0x0F0] * 9 + [0x02, 0x3F0, 0x00F]
 # Every cycle of a 48 MHz clock, from well before a load begins until it has ended.
@@ -171,25 +171,51 @@ def test_an_acquire_keeps_its_bank_and_latches_the_selected_one(bench, bank, poi
     assert bench.codes[0] == CURVES[bank][0]
 
 
-def test_single_acquires_in_quick_succession_are_all_carried_out(bench):
+def back_to_back(bench, pointer_bytes):
+    """Commands at the highest rate that the timing table allows. Returns when each one ended."""
+    host, ends = bench.bus.host, []
+    send(bench)
+    host.timing = corner(hs=True, hd_dat_ns=0)
+    for byte in pointer_bytes:
+        assert host.write_byte(WRITE) and host.write_byte(byte)
+        host.start()
+        ends.append(bench.bus.time - host.timing.hd_sta)
+    return ends
+
+
+@each_bank
+def test_single_acquires_in_quick_succession_each_keep_their_time(bench, bank):
+    bench.set_pin("bksel", bank)
     changes = record_outputs(bench)
-    send(bench, WRITE, 0x40)
-    send(bench, WRITE, 0x41)
-    second = stop(bench)
-    bench.wait(50e-6)
-    assert [(time - second, codes[:2]) for time, codes in changes] == [
-        (pytest.approx(0, abs=1e-6), [829, 0x0F0]),
-        (pytest.approx(36e-6, abs=1e-6), [829, 791]),
+    ends = back_to_back(bench, [0x40 | pointer for pointer in STORED[:10]])
+    bench.wait(40e-6)
+    assert changes == [
+        (pytest.approx(end + 36e-6, abs=1e-6), CURVES[bank][:count] + TRIAL[count:10])
+        for count, end in enumerate(ends, 1)
     ]
 
 
-def test_a_second_general_acquire_finishes_the_first(bench):
-    command(bench, 0x80)
+def test_general_acquires_in_quick_succession_each_keep_their_time(bench):
+    """A write after each load shows the next one."""
+    ends = [command(bench, 0x80) for _ in range(20)]
+    changes = record_outputs(bench)
+    send(bench)
+    for end in ends:
+        wait_until(bench, end + 753e-6)
+        send(bench, WRITE, 0x00, 0x80, 0x01)
+    loads = [time for time, codes in changes if codes[0] == 829]
+    assert loads == pytest.approx([end + 750e-6 for end in ends], abs=2e-6)
+
+
+@pytest.mark.parametrize("waiting", [1, 127, 170, 300])
+def test_no_number_of_waiting_general_acquires_loses_or_hurries_one(bench, waiting):
+    first = back_to_back(bench, [0x80] * waiting)[0]
     bench.set_pin("bksel", 1)
     changes = record_outputs(bench)
-    second = command(bench, 0x80)
-    bench.wait(830e-6)
-    assert changes == [(pytest.approx(second + 750e-6, abs=2e-6), CURVES[1][:10])]
+    [last] = back_to_back(bench, [0x80])
+    bench.wait(760e-6)
+    assert last - first == pytest.approx(waiting * 4.32e-6, abs=3e-6)
+    assert changes == [(pytest.approx(last + 750e-6, abs=2e-6), CURVES[1][:10])]
     bench.set_pin("bksel", 0)
     assert outputs(bench) == CURVES[0][:10]
 
@@ -244,8 +270,8 @@ def test_a_reset_clears_every_bit_of_both_banks(bench):
 
 @pytest.mark.parametrize("pointer_byte", [0x40, 0x80])
 @pytest.mark.parametrize("power_cycle", [False, True])
-def test_a_reset_cancels_a_waiting_acquire(bench, pointer_byte, power_cycle):
-    send(bench, WRITE, pointer_byte)
+def test_a_reset_cancels_all_waiting_acquires(bench, pointer_byte, power_cycle):
+    back_to_back(bench, [pointer_byte] * 3)
     acks(bench, *[] if power_cycle else [0x00, 0x06])
     if power_cycle:
         bench.power_cycle(wait=False)
