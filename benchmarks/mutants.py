@@ -57,8 +57,13 @@ def is_equivalent(mutants: Mutants, number: int, module: str, *, seconds: int = 
         ]
         tools.yosys(script, folder)
         # Merging what is equal in both halves leaves PDR only the part that was changed.
-        reduce = ["read_aiger miter.aig", "strash", "lcorr", "scorr", "dc2", "addflop"]
+        reduce = ["read_aiger miter.aig", "strash", "scorr", "dc2", "write_aiger reduced.aig"]
         tools.abc([*reduce, f"pdr -T {seconds}", "write_status status.txt"], folder)
 
-    status = tools.cached("mutants", [str(mutants.folder), str(number)], make) / "status.txt"
+    folder = tools.cached("mutants", [str(mutants.folder), str(number), str(seconds)], make)
+    status, reduced = folder / "status.txt", (folder / "reduced.aig").read_bytes().split()
+    # With no latch and no gate left, the one output is a constant, and PDR has nothing to say.
+    _, _, _, latches, _, gates, output = reduced[:7]
+    if latches == gates == b"0":
+        return output == b"0"
     return status.exists() and status.read_text().startswith("snl_UNSAT")

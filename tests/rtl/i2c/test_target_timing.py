@@ -101,6 +101,25 @@ def test_scl_may_ring_for_50_ns_after_it_falls(hd_dat_ns, clock_mhz):
         assert chip.codes[0] == 0x240 + step
 
 
+@pytest.mark.parametrize("clock_mhz", CLOCKS)
+def test_sda_may_ring_for_50_ns_in_the_least_set_up_time(clock_mhz):
+    """The ring can last until after SCL has risen, 100 ns after the change."""
+    chip = GammaBench("buf20820", clock_mhz=clock_mhz)
+    host, sim = chip.bus.host, chip.bus.sim
+    host.timing = corner(hs=False, hd_dat_ns=1200)
+    for step, _ in enumerate(at_each_phase(chip, clock_mhz)):
+        ring = (1200 + 30 + 3 * step) * 1000
+        host.start()
+        for byte in (0xE8, 0x00, 0x01, 0x40 + step):
+            for bit in bits_of(byte):
+                sim.set(host.sda_oe, bit, delay=ring)
+                sim.set(host.sda_oe, 1 - bit, delay=ring + 50_000)
+                host.clock_bits([bit])
+            assert host.clock_bits([1]) == [0]
+        host.stop()
+        assert chip.codes[0] == 0x140 + step
+
+
 def test_spikes_on_an_idle_bus_start_nothing():
     chip = GammaBench("buf20820")
     host, sim = chip.bus.host, chip.bus.sim
