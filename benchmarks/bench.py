@@ -50,8 +50,13 @@ def _cells() -> str:
     return table(["At 48 MHz", "iCE40 logic cells", "Goal"], rows)
 
 
+def _answer() -> str:
+    rows = [[f"{mhz} MHz", f"{bus.sda_delay(mhz):.1f} ns", "70 ns"] for mhz in (48, 100)]
+    return table(["Clock", "SDA after SCL's fall, Hs mode", "Limit"], rows)
+
+
 def main() -> int:
-    for section in (_speed, _start_up, _cells):
+    for section in (_speed, _start_up, _cells, _answer):
         print(section(), end="\n\n", flush=True)
     # One board of each family; `make bitstreams` has them all.
     return max(bitstreams.main(words) for words in (["icebreaker", "ad5628"], ["ulx3s-25f"]))

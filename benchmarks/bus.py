@@ -67,6 +67,26 @@ async def on_cocotb(dut: Any) -> None:
     cocotb_rate.report(rounds * _BYTES_A_ROUND / (time.process_time() - started))
 
 
+def sda_delay(clock_mhz: float) -> float:
+    """The longest time from SCL's fall to a change of SDA in Hs mode, in simulated ns."""
+    bench, fell, delays = GammaBench("buf20820", speed="3.4m", clock_mhz=clock_mhz), list[int](), []
+    sim = bench.bus.sim
+
+    def changed(time: int, scl: int, sda_oe: int) -> None:
+        if scl:
+            fell.clear()
+        elif fell:
+            delays.append((time - fell[0]) / 1000)
+        else:
+            fell.append(time)
+
+    bench.write(0, *[0x2AA] * 20)
+    sim.watch([bench.bus.scl, bench.ports["sda_oe"]], changed)
+    for _ in range(10):
+        bench.read(0, 20)
+    return max(delays)
+
+
 def measure() -> dict[str, float]:
     """Bytes on the bus for each second of processor time, by simulator."""
     rates = {"cxxrtl": _on_bench("cxxrtl", 400), "amaranth": _on_bench("amaranth", 2)}

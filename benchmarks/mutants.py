@@ -13,7 +13,7 @@ _PREPARE = ["read_rtlil design.il", "proc -norom", "flatten", "opt -purge"]
 
 @dataclass(frozen=True)
 class Mutants:
-    """`folder`/mutants.il is the core with one more input, on which n turns on `commands[n - 1]`."""
+    """In `folder`/mutants.il, n on one more input turns on `commands[n - 1]`."""
 
     folder: Path
     commands: list[str]
