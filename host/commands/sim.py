@@ -1,8 +1,10 @@
 """`panelemu sim`."""
 
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +12,9 @@ from panelemu.host import options, report
 from panelemu.host.output import check_writable, print_json, replacing
 from panelemu.host.text import display_name, read_text
 from panelemu.rtl.errors import PanelemuError
+
+if TYPE_CHECKING:
+    from panelemu.host.script.parser import Grammar
 
 
 def command(
@@ -40,75 +45,83 @@ def command(
 
     With --otp or --eeprom and no script, show what the chip loads at power-up.
     """
-    from panelemu.host.script import gamma, parser
-    from panelemu.host.script.demo import demonstration
+    from panelemu.host.script import parser
     from panelemu.host.script.session import Session
     from panelemu.rtl.chips import GammaChip, lookup
-    from panelemu.tb.i2c import Bus
 
     chip = lookup(chip_name)
     supplies = options.given(vs=vs, vsh=vsh, vrefh=vrefh, vrefl=vrefl)
-    if not isinstance(chip, GammaChip):
+    if isinstance(chip, GammaChip):
+        setup = options.GammaSetup(
+            chip, pins=pin, supplies=supplies, otp=otp, eeprom=eeprom, clock_mhz=clock_mhz
+        )
+        if save_otp:
+            chip.otp_layout()
+        family = _gamma(setup, speed)
+    else:
         unused = {"--otp": otp, "--save-otp": save_otp, "--eeprom": eeprom, "--plot": plot}
         options.refuse_unused(chip.name, unused | {f"--{name}": True for name in supplies})
         options.refuse_unused(chip.name, {"--speed": None if speed == "400k" else speed})
-        return _run_video(script, options.parse_pins(pin), clock_mhz, vcd, as_json)
-    setup = options.GammaSetup(
-        chip, pins=pin, supplies=supplies, otp=otp, eeprom=eeprom, clock_mhz=clock_mhz
-    )
+        family = _video(options.parse_pins(pin), clock_mhz)
     if script is None:
-        name, text = "demonstration", "" if otp or eeprom else demonstration(chip, setup.pins)
+        name, text = "demonstration", "" if otp or eeprom else family.demonstration
     else:
         name, text = display_name(script), read_text(script, parser.SIZE_LIMIT)
-    steps = parser.parse(text, name, chip, gamma.GRAMMAR)
+    steps = parser.parse(text, name, chip, family.grammar)
     report.check_plot(plot)
     check_writable(vcd, plot, inputs=[script, otp, eeprom])
-    if save_otp:
-        chip.otp_layout()
-        check_writable(vcd, plot, save_otp, inputs=[script, eeprom])
+    # Alone among the outputs, the saved OTP may replace the file that it was loaded from.
+    check_writable(vcd, plot, save_otp, inputs=[script, eeprom])
 
-    with ExitStack() as files:
-        waveform = files.enter_context(replacing(vcd)) if vcd else None
-        bench = setup.bench(files.enter_context(Bus(speed=speed, vcd=waveform)))
+    with replacing(vcd) if vcd else nullcontext() as waveform, family.bench(waveform) as bench:
         session = Session(bench, (lambda text: None) if as_json else print)
         for step in steps:
             step(session)
     if save_otp:
         from panelemu.host.formats import otp as otp_file
 
-        otp_file.save_otp(save_otp, chip, bench.otp)
+        otp_file.save_otp(save_otp, bench.chip, bench.otp)
     if plot:
         report.write_plot(bench, plot)
 
     if as_json:
-        print_json({"chip": chip.name, **session.to_json(), **report.outputs_json(bench)})
+        print_json({"chip": chip.name, **session.to_json(), **family.summary_json(bench)})
     else:
-        print(("\n" if steps else "") + report.outputs_table(bench))
+        print(("\n" if steps else "") + family.summary(bench))
     if session.failures:
         raise PanelemuError(session.verdict(name))
 
 
-def _run_video(
-    script: Path | None, pins: dict[str, int], clock_mhz: float, vcd: Path | None, as_json: bool
-) -> None:
-    from panelemu.host.script import parser, video
-    from panelemu.host.script.session import Session
-    from panelemu.rtl.chips import LM2512A
+@dataclass(frozen=True)
+class _Family:
+    """What differs between the gamma chips and the LM2512A. `bench` takes the waveform's path."""
+
+    grammar: "Grammar"
+    demonstration: str
+    bench: Callable[[Path | None], AbstractContextManager[Any]]
+    summary: Callable[[Any], str]
+    summary_json: Callable[[Any], dict[str, Any]]
+
+
+def _gamma(setup: options.GammaSetup, speed: str) -> _Family:
+    from panelemu.host.script.demo import demonstration
+    from panelemu.host.script.gamma import GRAMMAR
+    from panelemu.tb import Bus, GammaBench
+
+    @contextmanager
+    def bench(vcd: Path | None) -> Iterator[GammaBench]:
+        with Bus(speed=speed, vcd=vcd) as bus:
+            yield setup.bench(bus)
+
+    script = demonstration(setup.chip, setup.pins)
+    return _Family(GRAMMAR, script, bench, report.outputs_table, report.outputs_json)
+
+
+def _video(pins: dict[str, int], clock_mhz: float) -> _Family:
+    from panelemu.host.script import video
     from panelemu.tb import VideoBench
 
-    name = display_name(script or "demonstration")
-    text = read_text(script, parser.SIZE_LIMIT) if script else video.DEMONSTRATION
-    steps = parser.parse(text, name, LM2512A, video.grammar())
-    check_writable(vcd, inputs=[script])
-    with ExitStack() as files:
-        waveform = files.enter_context(replacing(vcd)) if vcd else None
-        bench = files.enter_context(VideoBench(pins=pins, clock_mhz=clock_mhz, vcd=waveform))
-        session = Session(bench, (lambda text: None) if as_json else print)
-        for step in steps:
-            step(session)
-    if as_json:
-        print_json({"chip": LM2512A.name, **session.to_json(), **video.summary_json(bench)})
-    else:
-        print(("\n" if steps else "") + video.summary(bench))
-    if session.failures:
-        raise PanelemuError(session.verdict(name))
+    def bench(vcd: Path | None) -> VideoBench:
+        return VideoBench(pins=pins, clock_mhz=clock_mhz, vcd=vcd)
+
+    return _Family(video.grammar(), video.DEMONSTRATION, bench, video.summary, video.summary_json)
