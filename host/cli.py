@@ -4,12 +4,12 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from panelemu.host.output import note
-from panelemu.rtl.errors import PanelemuError
+from panelemu.rtl.errors import InputError, PanelemuError
 
 # Each names a module of host/commands, with a function `command` (and perhaps the Typer options
 # `SETTINGS` for it) or, for a group, a Typer `app`.
@@ -28,6 +28,9 @@ COMMANDS = [
     "monitor",
     "otp",
 ]
+
+# The class of all the argument parser's errors, which Typer does not export.
+_UsageError: Any = typer.BadParameter.__base__
 
 
 def _show_version(wanted: bool) -> None:
@@ -65,13 +68,29 @@ def _make_app(first_argument: str | None) -> typer.Typer:
     return app
 
 
+def _usage_message(error: Any) -> str:
+    """The cause and where to look; or the help, which a bare `panelemu` raises as an error."""
+    message = error.format_message()
+    if message.startswith("Usage:"):
+        return message
+    command = error.ctx.command_path if error.ctx else "panelemu"
+    return f"error: {message}\nSee `{command} -h`."
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
-        _make_app(arguments[0] if arguments else None)(arguments, prog_name="panelemu")
+        app = _make_app(arguments[0] if arguments else None)
+        return app(arguments, prog_name="panelemu", standalone_mode=False) or 0
     except SystemExit as end:
         return int(end.code or 0)
+    except _UsageError as error:
+        note(_usage_message(error))
+        return InputError.status
+    except typer.Abort:
+        note("error: the input ended early")
+        return 1
     except PanelemuError as error:
         note(f"error: {error}")
         return error.status
@@ -82,4 +101,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         note(f"error: {error.filename or 'system'}: {error.strerror or error}")
         return 1
-    return 0
