@@ -44,7 +44,9 @@ def check_writable(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> N
         try:
             if _is_stream(path):
                 continue
-            if target.is_dir():
+            if str(path) == "-":
+                cause = "that does not mean standard output here. Give a file's name."
+            elif target.is_dir():
                 cause = "it is a folder. Give a file's name."
             elif not target.parent.is_dir():
                 cause = f"the folder {path.parent} does not exist."

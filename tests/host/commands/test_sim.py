@@ -116,6 +116,9 @@ def test_sigrok_decodes_the_waveform_to_the_scripts_bytes(cli, speed):
         ("buf20820 --plot a.bmp", "must end in .png"),
         ("buf20820 --plot none/a.png", "does not exist"),
         ("buf20820 s.txt --save-otp s.txt", "it is also an input"),
+        ("buf20820 --save-otp -", "does not mean standard output"),
+        ("lm2512a --plot a.png", "does not apply to the LM2512A"),
+        ("lm2512a --pin a0=1", "no pin 'a0'"),
         ("buf20820 --save-otp old.vcd", "it is also another output"),
     ],
 )
