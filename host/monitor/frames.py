@@ -21,10 +21,9 @@ def encode(payload: bytes) -> bytes:
 
 
 class Parser:
-    """Finds the intact frames in what arrives. `damaged` counts the others."""
+    """Finds the intact frames in what arrives."""
 
     def __init__(self) -> None:
-        self.damaged = 0
         self.partial = b""
 
     def feed(self, data: bytes) -> list[bytes]:
@@ -36,11 +35,9 @@ class Parser:
             body = piece.replace(b"\xdb\xdc", _END).replace(b"\xdb\xdd", _ESC)
             payload, checksum = body[:-4], body[-4:]
             if (
-                len(piece) > FRAME_LIMIT
-                or _BAD_ESCAPE.search(piece)
-                or checksum != _checksum(payload)
+                len(piece) <= FRAME_LIMIT
+                and not _BAD_ESCAPE.search(piece)
+                and checksum == _checksum(payload)
             ):
-                self.damaged += 1
-            else:
                 payloads.append(payload)
         return payloads

@@ -32,11 +32,10 @@ def _cannot_open(port: str, error: Exception) -> PanelemuError:
 
 
 class Link:
-    """The serial port `port`, held alone until `close`. `repeats` counts requests sent again."""
+    """The serial port `port`, held alone until `close`."""
 
     def __init__(self, port: str) -> None:
         self.port = port
-        self.repeats = 0
         self._parser = Parser()
         # A reply that was meant for an earlier program must not match.
         self._tag = secrets.randbelow(256)
@@ -55,10 +54,9 @@ class Link:
 
     def ask(self, command: Command, arguments: bytes = b"") -> bytes:
         """The results of `command`."""
-        for attempt in range(ATTEMPTS):
+        for _ in range(ATTEMPTS):
             # Each attempt has its own tag: the board takes only its latest log batch as delivered.
             self._tag = (self._tag + 1) % 0x80
-            self.repeats += attempt > 0
             header = bytes([command.value | REPLY, self._tag])
             try:
                 self._serial.write(encode(bytes([command.value, self._tag]) + arguments))

@@ -19,7 +19,6 @@ def test_frames_come_back_however_the_line_splits_them(payloads, data):
     line, parser = b"".join(map(encode, payloads)), Parser()
     splits = [0, *sorted(data.draw(st.lists(st.integers(0, len(line))))), len(line)]
     assert [found for a, b in pairwise(splits) for found in parser.feed(line[a:b])] == payloads
-    assert parser.damaged == 0
 
 
 @given(awkward, awkward)
@@ -33,7 +32,6 @@ def test_a_frame_with_a_changed_bit_is_not_delivered(payload, data):
     line[data.draw(st.integers(0, len(line) - 1))] ^= 1 << data.draw(st.integers(0, 7))
     # Four zero bytes are an empty payload and its checksum.
     assert not any(parser.feed(bytes(line) + b"\xc0"))
-    assert parser.damaged > 0
 
 
 def test_endless_noise_takes_bounded_memory():
