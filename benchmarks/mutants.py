@@ -1,5 +1,7 @@
 """Seeded mutations of a core's netlist, all in one design, and proofs that one changes nothing."""
 
+import subprocess
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +11,8 @@ from panelemu.tb.sim.engine import NET_BITS
 
 SELECT, SELECT_BITS = "mutation", 10
 _PREPARE = ["read_rtlil design.il", "proc -norom", "flatten", "opt -purge"]
+_SECONDS = 40
+_ZERO = "setundef -zero -init"
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,8 @@ def mutate(design: Design, count: int, seed: int) -> Mutants:
     def make(folder: Path) -> None:
         (folder / "design.il").write_text(rtlil)
         listing = f"mutate -list {2 * count} -seed {seed} -o all.ys"
-        tools.yosys([*_PREPARE, listing, "write_rtlil plain.il"], folder)
+        # A mutation of a register's output takes its initial value away, so all are made zero.
+        tools.yosys([*_PREPARE, listing, "zinit -all", "write_rtlil plain.il"], folder)
         # A multiplexer in front of a clock pin would race with the data in every simulator.
         listed = (folder / "all.ys").read_text().splitlines()
         commands = [line for line in listed if "CLK" not in line.split("-port ")[1].split()[0]]
@@ -36,34 +41,44 @@ def mutate(design: Design, count: int, seed: int) -> Mutants:
                 for number, command in enumerate(commands[:count], 1)
             )
         )
-        tools.yosys(["read_rtlil plain.il", "script apply.ys", "write_rtlil mutants.il"], folder)
+        apply = ["read_rtlil plain.il", "script apply.ys", _ZERO, "write_rtlil mutants.il"]
+        tools.yosys(apply, folder)
 
-    folder = tools.cached("mutants", [rtlil, f"{count} {seed}", tools.version("yosys")], make)
+    folder = tools.cached(
+        "mutants", [rtlil, f"{count} {seed} {_ZERO}", tools.version("yosys")], make
+    )
     return Mutants(folder, (folder / "list.ys").read_text().splitlines())
 
 
-def is_equivalent(mutants: Mutants, number: int, module: str, *, seconds: int = 20) -> bool:
-    """Whether ABC proves, for any inputs and clocks at all, that no output ever differs."""
+def _miter_holds(mutants: Mutants, number: int, module: str, before: str, after: str) -> bool:
+    """Whether ABC shows in time that the mutant's outputs never differ from the core's."""
+    script = [
+        *("read_rtlil plain.il", "script one.ys", f"rename {module} mutant", "read_rtlil plain.il"),
+        *(_ZERO, before, f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter"),
+        *(after, _ZERO, "techmap", "opt -fast -nodffe -nosdff", "dffunmap", "aigmap"),
+        "write_aiger -zinit miter.aig",
+    ]
+    solve = ["&read miter.aig", "&scorr", "&put", "addflop", "dprove", "write_status status.txt"]
 
     def make(folder: Path) -> None:
         (folder / "plain.il").write_bytes((mutants.folder / "plain.il").read_bytes())
         (folder / "one.ys").write_text(mutants.commands[number - 1])
-        script = [
-            *("read_rtlil plain.il", "script one.ys", f"rename {module} mutant"),
-            *("read_rtlil plain.il", "memory", "setundef -zero -init -undriven"),
-            f"miter -equiv -flatten {module} mutant miter",
-            *("hierarchy -top miter", "opt", "clk2fflogic", "setundef -zero -init"),
-            *("techmap", "opt -fast -nodffe -nosdff", "aigmap", "write_aiger -zinit miter.aig"),
-        ]
-        tools.yosys(script, folder)
-        # Merging what is equal in both halves leaves PDR only the part that was changed.
-        reduce = ["read_aiger miter.aig", "strash", "scorr", "dc2", "write_aiger reduced.aig"]
-        tools.abc([*reduce, f"pdr -T {seconds}", "write_status status.txt"], folder)
+        with suppress(subprocess.TimeoutExpired):
+            tools.yosys(script, folder, timeout=_SECONDS)
+            tools.abc(solve, folder, timeout=_SECONDS)
 
-    folder = tools.cached("mutants", [str(mutants.folder), str(number), str(seconds)], make)
-    status, reduced = folder / "status.txt", (folder / "reduced.aig").read_bytes().split()
-    # With no latch and no gate left, the one output is a constant, and PDR has nothing to say.
-    _, _, _, latches, _, gates, output = reduced[:7]
-    if latches == gates == b"0":
-        return output == b"0"
+    identity = [str(mutants.folder), str(number), *script, *solve]
+    status = tools.cached("mutants", identity, make) / "status.txt"
     return status.exists() and status.read_text().startswith("snl_UNSAT")
+
+
+def is_equivalent(mutants: Mutants, number: int, module: str) -> bool:
+    """Whether the mutation is proved to change no output, for any inputs and clocks at all."""
+    # First with every register and memory cut open: the same next state from any state. That is
+    # quick. Then from the initial state alone.
+    cut = (
+        "memory_collect; dffunmap; rename -enumerate t:$*ff* t:$mem*; expose -evert t:$*ff* t:$mem*"
+    )
+    return _miter_holds(mutants, number, module, cut, "opt") or _miter_holds(
+        mutants, number, module, "memory", "opt; clk2fflogic"
+    )
