@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from numbers import Integral
 from pathlib import Path
 from typing import Self
 
@@ -75,6 +76,8 @@ class GammaBench:
         self.supplies = chip.supply_volts(supplies)
         self.powered = False
         self.warnings: list[BusWarning] = []
+        if isinstance(otp, str | Path):
+            raise InputError("otp takes the stored words, as another bench's .otp gives them")
         if otp is not None:
             chip.otp_layout().check(otp)
         if bus is not None and (speed or vcd or engine):
@@ -120,8 +123,8 @@ class GammaBench:
     def write(self, pointer: int, *words: int) -> None:
         """Send a pointer byte and 16-bit words in one transfer."""
         for word in words:
-            if not 0 <= word <= 0xFFFF:
-                raise InputError(f"{word:#x} is not a 16-bit word")
+            if not (isinstance(word, Integral) and 0 <= word <= 0xFFFF):
+                raise InputError(f"{word!r} is not a 16-bit word")
         data = [pointer, *(byte for word in words for byte in divmod(word, 256))]
         self.bus.transfer(Write(self.address, data))
 

@@ -39,6 +39,6 @@ SPEEDS = {"100k": STANDARD, "400k": FAST, "3.4m": HIGH_SPEED}
 
 
 def timing_of(speed: str) -> Timing:
-    if speed.lower() not in SPEEDS:
+    if str(speed).lower() not in SPEEDS:
         raise InputError(f"unknown bus speed {speed!r}. The speeds are: {', '.join(SPEEDS)}.")
     return SPEEDS[speed.lower()]

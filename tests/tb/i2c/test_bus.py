@@ -5,7 +5,7 @@ from statistics import median
 
 import pytest
 
-from panelemu.tb import Bus, BusStuck, Eeprom, InputError, Nack, Read, Write
+from panelemu.tb import Bus, BusStuck, Eeprom, GammaBench, InputError, Nack, Read, Write
 from support.i2c import Analyser
 
 
@@ -43,3 +43,11 @@ def test_a_stuck_bus_and_bad_messages_are_errors():
     for address, data in [(0xE8, []), (0x74, [256]), (0x74, 3), (0x74, "ab")]:
         with pytest.raises(InputError):
             Write(address, data)
+
+
+def test_arguments_of_the_wrong_kind_are_errors():
+    for options in [{"speed": 400_000}, {"otp": "panel.otp"}, {"bus": Bus(), "speed": "100k"}]:
+        with pytest.raises(InputError):
+            GammaBench("buf20820", **options)
+    with pytest.raises(InputError, match="not a 16-bit word"):
+        GammaBench("buf20820").write(0, [1, 2])
