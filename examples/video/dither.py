@@ -1,6 +1,6 @@
 """Draws the manual's picture of the dither: python examples/video/dither.py OUT.png"""
 
-import sys
+import argparse
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -38,4 +38,7 @@ def draw() -> Image.Image:
 
 
 if __name__ == "__main__":
-    draw().save(sys.argv[1], optimize=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("picture", help="the PNG file to write")
+    name = parser.parse_args().picture
+    draw().save(name, optimize=True)
