@@ -11,7 +11,7 @@ from panelemu.tb.sim.engine import NET_BITS
 
 SELECT, SELECT_BITS = "mutation", 10
 _PREPARE = ["read_rtlil design.il", "proc -norom", "flatten", "opt -purge"]
-_SECONDS = 40
+_SECONDS = 30
 _ZERO = "setundef -zero -init"
 
 
@@ -53,17 +53,30 @@ def mutate(design: Design, count: int, seed: int) -> Mutants:
 def _miter_holds(mutants: Mutants, number: int, module: str, before: str, after: str) -> bool:
     """Whether ABC shows in time that the mutant's outputs never differ from the core's."""
     script = [
-        *("read_rtlil plain.il", "script one.ys", f"rename {module} mutant", "read_rtlil plain.il"),
-        *(_ZERO, before, f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter"),
-        *(after, _ZERO, "techmap", "opt -fast -nodffe -nosdff", "dffunmap", "aigmap"),
+        *("read_rtlil plain.il", "script one.ys", "script names.ys", "cd"),
+        *(
+            f"rename {module} mutant",
+            "read_rtlil plain.il",
+            f"cd {module}",
+            "script names.ys",
+            "cd",
+        ),
+        before,
+        *(f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter", after),
+        *("techmap", "opt -fast -nodffe -nosdff", "dffunmap", "aigmap"),
         "write_aiger -zinit miter.aig",
     ]
     solve = ["&read miter.aig", "&scorr", "&put", "addflop", "dprove", "write_status status.txt"]
 
     def make(folder: Path) -> None:
         (folder / "plain.il").write_bytes((mutants.folder / "plain.il").read_bytes())
-        (folder / "one.ys").write_text(mutants.commands[number - 1])
-        with suppress(subprocess.TimeoutExpired):
+        (folder / "one.ys").write_text(f"{mutants.commands[number - 1]}\ncd {module}\n")
+        # Each register gets one public name in both halves.
+        tools.yosys(["read_rtlil plain.il", "select -write registers.txt t:$*ff*"], folder)
+        registers = (folder / "registers.txt").read_text().split()
+        names = (f"rename {r.partition('/')[2]} register_{n}\n" for n, r in enumerate(registers))
+        (folder / "names.ys").write_text("".join(names))
+        with suppress(subprocess.TimeoutExpired, tools.ToolFailed):  # then it is not shown
             tools.yosys(script, folder, timeout=_SECONDS)
             tools.abc(solve, folder, timeout=_SECONDS)
 
@@ -76,9 +89,7 @@ def is_equivalent(mutants: Mutants, number: int, module: str) -> bool:
     """Whether the mutation is proved to change no output, for any inputs and clocks at all."""
     # First with every register and memory cut open: the same next state from any state. That is
     # quick. Then from the initial state alone.
-    cut = (
-        "memory_collect; dffunmap; rename -enumerate t:$*ff* t:$mem*; expose -evert t:$*ff* t:$mem*"
-    )
+    cut = "memory_collect; dffunmap; expose -evert t:$*ff* t:$mem*"
     return _miter_holds(mutants, number, module, cut, "opt") or _miter_holds(
-        mutants, number, module, "memory", "opt; clk2fflogic"
+        mutants, number, module, f"memory; {_ZERO}", "opt; clk2fflogic"
     )
