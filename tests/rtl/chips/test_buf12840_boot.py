@@ -393,6 +393,21 @@ def test_arbitration_is_also_lost_at_the_repeated_start():
     rig.assert_loaded()
 
 
+def test_a_foreign_start_in_the_middle_of_a_byte_ends_the_attempt_until_the_next_tick():
+    rig = Rig(data=b"\xff" * 10 + image()[10:])
+    rig.until(5.55)
+    rises = len(rig.analyser.rises)
+    while len(rig.analyser.rises) == rises or not rig.bus.sim.get(rig.bus.sda):
+        rig.bus.wait(0.5e-6)
+    rig.bus.sim.set(rig.bus.host.sda_oe, 1, delay=1_000_000)
+    rig.bus.sim.set(rig.bus.host.sda_oe, 0, delay=11_000_000)
+    rig.until(5.99)
+    assert len(rig.analyser.rises) == rises + 1 and len(rig.starts) == 3
+    rig.until(12)
+    assert rig.starts[3:4] == near([6])
+    assert rig.shown == [(0x3FF,) * 5 + BANKS[0][5:]]
+
+
 def test_won_arbitration_goes_on_undisturbed():
     rig = Rig()
     rival = Rival(rig.bus, [0xA4, 0x00], low=8e-6, high=4e-6)
