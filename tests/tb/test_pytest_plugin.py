@@ -150,6 +150,6 @@ def test_waveforms_are_kept_on_failure_only(tmp_path, options, folder):
     with kept[0].open("rb") as file:
         tokens = list(tokenize(file))
     codes = {t.var.reference: t.var.id_code for t in tokens if t.kind is TokenKind.VAR}
-    changes = [t.vector_change for t in tokens if t.kind is TokenKind.CHANGE_VECTOR]
+    changes = [t.real_change for t in tokens if t.kind is TokenKind.CHANGE_REAL]
     assert {"scl", "sda"} <= set(codes)
     assert [value for code, value in changes if code == codes["OUT1"]][-1] == 0x155
