@@ -61,7 +61,7 @@ def _miter_holds(mutants: Mutants, number: int, module: str, before: str, after:
             "script names.ys",
             "cd",
         ),
-        before,
+        *("setundef -zero", before),  # CXXRTL, too, takes an undefined bit for 0
         *(f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter", after),
         *("techmap", "opt -fast -nodffe -nosdff", "dffunmap", "aigmap"),
         "write_aiger -zinit miter.aig",
