@@ -82,7 +82,7 @@ class TestI2cTools:
 
     def test_the_waveform_is_kept_when_the_command_fails(self, shell):
         assert shell("i2cset -y 1 0x74 0 0x5581 w; exit 4", "--vcd", "bus.vcd").status == 4
-        assert f"\nb{0x155:b} " in Path("bus.vcd").read_text()
+        assert f"\nr{0x155} " in Path("bus.vcd").read_text()
 
 
 def test_the_example_driver_runs_on_the_real_smbus2(cli):
