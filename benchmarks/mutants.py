@@ -63,7 +63,7 @@ def _miter_holds(mutants: Mutants, number: int, module: str, before: str, after:
         ),
         *("setundef -zero", before),  # CXXRTL, too, takes an undefined bit for 0
         *(f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter", after),
-        *("techmap", "opt -fast -nodffe -nosdff", "dffunmap", "aigmap"),
+        *("techmap", "opt -fast -nodffe -nosdff", "dffunmap", "setundef -zero", "aigmap"),
         "write_aiger -zinit miter.aig",
     ]
     solve = ["&read miter.aig", "&scorr", "&put", "addflop", "dprove", "write_status status.txt"]
@@ -91,5 +91,5 @@ def is_equivalent(mutants: Mutants, number: int, module: str) -> bool:
     # quick. Then from the initial state alone.
     cut = "memory_collect; dffunmap; expose -evert t:$*ff* t:$mem*"
     return _miter_holds(mutants, number, module, cut, "opt") or _miter_holds(
-        mutants, number, module, f"memory; {_ZERO}", "opt; clk2fflogic"
+        mutants, number, module, f"memory; {_ZERO}", f"opt; clk2fflogic; {_ZERO}"
     )
