@@ -60,8 +60,7 @@ class GammaSystem(wiring.Component):
     ) -> None:
         self._chip, self._clock_hz, self._dac = chip, clock_hz, dac
         self._journal_offset, self._build = journal_offset, dict(build or {})
-        options = {} if otp is None else {"otp": chip.otp_layout().check(otp)}
-        self._core = chip.core(clock_hz=clock_hz, **options)
+        self._core = chip.make_core(clock_hz=clock_hz, otp=otp)
         members = {
             "started": In(1, init=1),
             "power": In(1, init=1),

@@ -7,12 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from panelemu.rtl.errors import InputError
+from panelemu.rtl.storage.journal import BLOCK_BYTES, FLASH_BYTES
 
 VERSION = 1
 SIZE_LIMIT = 64 * 1024
-# Programmers erase blocks of this size, and the journal sends three address bytes.
-FLASH_BLOCK = 0x10000
-_FLASH_LIMIT = 1 << 24
 
 _STRAPS = ("a0", "ld", "bksel", "en", "ea0", "ea1")
 SIGNALS: dict[str, tuple[str, ...]] = {
@@ -164,9 +162,10 @@ def _pin(value: object, place: str) -> str:
 
 
 def _offset(value: object, place: str) -> int:
-    if type(value) is not int or value % FLASH_BLOCK or not 0 < value < _FLASH_LIMIT:
+    # Programmers erase whole blocks, and the journal sends three address bytes.
+    if type(value) is not int or value % BLOCK_BYTES or not 0 < value < FLASH_BYTES:
         raise InputError(
-            f"{place} offset must be a multiple of {FLASH_BLOCK:#x} between the bitstream and "
-            f"{_FLASH_LIMIT:#x}, as in: offset = 0x100000"
+            f"{place} offset must be a multiple of {BLOCK_BYTES:#x} between the bitstream and "
+            f"{FLASH_BYTES:#x}, as in: offset = 0x100000"
         )
     return value

@@ -137,8 +137,7 @@ class GammaChip(Chip):
         clock_hz: float,
         otp: Sequence[int] | None = None,
         guard: float = GUARD,
-        service: bool = False,
     ) -> Design:
-        """The core as a flat module. With `service` it keeps its `otp` and `probe` ports."""
+        """The core as a flat module, with only the ports that are exported."""
         core = self.make_core(clock_hz=clock_hz, otp=otp, guard=guard)
-        return Design(core, name=self.name, omit=() if service else ("otp", "probe"))
+        return Design(core, name=self.name, omit=("otp", "probe"))
