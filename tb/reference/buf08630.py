@@ -1,70 +1,38 @@
 """The BUF08630, from its datasheet."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping
 
-from .chip import Chip
+from .rewritable import DIE_ID, DIE_REVISION, MAX_BANK, RESET, Rewritable
 
 GAMMA = range(8)
 VCOM, GAIN, HIGH_LIMIT, LOW_LIMIT = 0x12, 0x1C, 0x1E, 0x1F
 LAST_OF_RUN = 0x20
-DIE_REVISION, DIE_ID, RAW_DATA, MAX_BANK = 0x3C, 0x3D, 0x3E, 0x3F
+RAW_DATA = 0x3E
 OUTPUTS = (*GAMMA, VCOM)
 #: Every register that holds something, with its value when its OTP word gives none.
 DEFAULTS = dict.fromkeys(OUTPUTS, 0x200) | {GAIN: 0x01, HIGH_LIMIT: 0x3FF, LOW_LIMIT: 0x000}
-SINGLE_ACQUIRE, GENERAL_ACQUIRE, RESET = 36e-6, 750e-6, 1e-3
 
 
-def encode(data: int) -> int:
-    """The 15-bit code word of 10 data bits: a Hamming code with an overall parity bit."""
-    check = 0
-    for bit, column in enumerate((3, 5, 6, 7, 9, 10, 11, 12, 13, 14)):
-        if data >> bit & 1:
-            check ^= column
-    word = check << 10 | data
-    return (word.bit_count() & 1) << 14 | word
-
-
-def decode(word: int) -> int | None:
-    """The data of the code word within one flip of `word`, by search; None if there is none."""
-    for candidate in (word, *(word ^ 1 << bit for bit in range(15))):
-        if encode(candidate & 0x3FF) == candidate:
-            return candidate & 0x3FF
-    return None
-
-
-@dataclass
-class OtpWord:
-    code: int = 0
-    writes: int = 0
-
-
-class Buf08630(Chip):
+class Buf08630(Rewritable):
     """8 gamma channels and VCOM in two banks, with OTP that takes 16 writes a word."""
 
-    PINS = ("a0", "bksel")
     CHANNEL_POINTERS = OUTPUTS
     LAST_OF_RUN = LAST_OF_RUN
     OTHER_POINTERS = (0x11, *[VCOM, GAIN, HIGH_LIMIT] * 2, LOW_LIMIT, 0x20, *range(0x3C, 0x40))
-    UPPER_BITS = (0x40, 0x40, 0x80)
     OTP_NAMES = {pointer: f"OUT{pointer + 1}" for pointer in GAMMA} | {
         VCOM: "VCOM",
         GAIN: "GAIN",
         HIGH_LIMIT: "HIGH",
         LOW_LIMIT: "LOW",
     }
-    RESET_TIME = 1.2e-3
-    DELAYS = (SINGLE_ACQUIRE, GENERAL_ACQUIRE)
 
-    def __init__(self, **pins: int) -> None:
-        #: For each bank, the stored word of each register.
-        self.otp = [{pointer: OtpWord() for pointer in DEFAULTS} for _ in range(2)]
-        super().__init__(**pins)
-
-    @property
-    def codes(self) -> tuple[int, ...]:
-        return tuple(self._outputs[pointer] for pointer in OUTPUTS)
+    @classmethod
+    def volts(cls, channel: int, code: int, supplies: Mapping[str, float]) -> float:
+        """OUT1 to OUT4 stay above the half supply, and the rest below. VCOM ends at code 960."""
+        if OUTPUTS[channel] == VCOM:
+            return super().volts(channel, min(code, 960), supplies)
+        keep = max if channel < 4 else min
+        return keep(super().volts(channel, code, supplies), supplies["vsh"])
 
     @property
     def gain(self) -> int:
@@ -86,23 +54,6 @@ class Buf08630(Chip):
         if name == "bksel":
             self._latch_all()
 
-    def _select(self, byte: int) -> int | None:
-        if byte in self._status:
-            return byte
-        command, pointer = byte >> 6, byte & 0x3F
-        if pointer > LAST_OF_RUN or command == 0b11:
-            return None
-        if command == 0b10:
-            self._command = partial(self._acquire, GENERAL_ACQUIRE, self._load_bank)
-        elif command == 0b01 and pointer in DEFAULTS:
-            self._command = partial(self._acquire, SINGLE_ACQUIRE, partial(self._load_one, pointer))
-        elif command == 0b01:
-            self._command = lambda: None
-        return pointer
-
-    def _steps_on(self, pointer: int) -> bool:
-        return pointer < LAST_OF_RUN
-
     def _read(self, pointer: int) -> int:
         registers = self._selected
         if pointer == VCOM and registers[LOW_LIMIT] <= registers[HIGH_LIMIT]:
@@ -117,11 +68,7 @@ class Buf08630(Chip):
             self._latch_all()
         elif word & 0x4000 and pointer in DEFAULTS:
             self._latch_one(pointer)
-            self._otp_words += 1
-            stored = self.otp[self.pins["bksel"]][pointer]
-            if self._otp_words == 1 and stored.writes < 16:
-                stored.code = encode(value)
-                stored.writes += 1
+            self._program(pointer, value)
 
     def _latch_one(self, pointer: int) -> None:
         output = VCOM if pointer in (HIGH_LIMIT, LOW_LIMIT) else pointer
@@ -130,21 +77,10 @@ class Buf08630(Chip):
     def _latch_all(self) -> None:
         self._outputs = {pointer: self._read(pointer) for pointer in self._outputs}
 
-    def _acquire(self, delay: float, load: Callable[[int], None]) -> None:
-        self._after(delay, f"acquire at {self.now}", partial(load, self.pins["bksel"]))
-
     def _fetch(self, bank: int, *pointers: int) -> None:
         for pointer in pointers:
-            stored = self.otp[bank][pointer]
-            data = decode(stored.code) if stored.writes else None
-            self._banks[bank][pointer] = (
-                DEFAULTS[pointer] if data is None else data & _mask(pointer)
-            )
-
-    def _count_writes(self, bank: int, *pointers: int) -> None:
-        """Table 3: both no write and one write read as 0."""
-        writes = max(self.otp[bank][pointer].writes for pointer in pointers)
-        self._status[MAX_BANK] = max(writes - 1, 0)
+            value = self._stored(bank, pointer, DEFAULTS[pointer])
+            self._banks[bank][pointer] = value & _mask(pointer)
 
     def _load_one(self, pointer: int, bank: int) -> None:
         self._fetch(bank, pointer)

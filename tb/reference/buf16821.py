@@ -1,19 +1,6 @@
 """The BUF16821, from the part of its datasheet (SBOS428) that was seen, and from the BUF08630."""
 
-from functools import partial
-
-from .buf08630 import (
-    DIE_ID,
-    DIE_REVISION,
-    GENERAL_ACQUIRE,
-    MAX_BANK,
-    RESET,
-    SINGLE_ACQUIRE,
-    OtpWord,
-    decode,
-    encode,
-)
-from .chip import Chip
+from .rewritable import DIE_ID, DIE_REVISION, GENERAL_ACQUIRE, MAX_BANK, RESET, Rewritable
 
 GAMMA = range(16)
 VCOM1, VCOM2 = 0x12, 0x13
@@ -22,7 +9,7 @@ LAST_OF_RUN = 0x17
 MID_SCALE = 0x200
 
 
-class Buf16821(Chip):
+class Buf16821(Rewritable):
     """16 gamma and 2 VCOM channels in one set of registers, with two banks of 16-write OTP.
 
     Rulings, of which docs/buf16821.md gives the sources:
@@ -44,31 +31,17 @@ class Buf16821(Chip):
       selects at that moment, and MaxBank is left alone. A change of BKSEL within that 1 ms is an
       acquire like any other; BKSEL being high at reset is not a change.
     - The codes are 0x200 without power.
-    - Volts are not modelled here. Every output is VS * code / 1024, with VS from 9 to 20 V. There
-      are no half-supply ranges, and VCOM has no ceiling.
+    - Every output is VS * code / 1024. There are no half-supply ranges, and VCOM has no ceiling.
     """
 
-    PINS = ("a0", "bksel")
     ACQUIRE_PINS = ("bksel",)
     CHANNEL_POINTERS = OUTPUTS
     LAST_OF_RUN = LAST_OF_RUN
     OTHER_POINTERS = (0x11, VCOM1, VCOM2, 0x14, 0x17, DIE_REVISION, DIE_ID, MAX_BANK, MAX_BANK)
-    UPPER_BITS = (0x40, 0x40, 0x80)
     OTP_NAMES = {pointer: f"OUT{pointer + 1}" for pointer in GAMMA} | {
         VCOM1: "VCOM1",
         VCOM2: "VCOM2",
     }
-    RESET_TIME = 1.2e-3
-    DELAYS = (SINGLE_ACQUIRE, GENERAL_ACQUIRE)
-
-    def __init__(self, **pins: int) -> None:
-        #: For each bank, the stored word of each register.
-        self.otp = [{pointer: OtpWord() for pointer in OUTPUTS} for _ in range(2)]
-        super().__init__(**pins)
-
-    @property
-    def codes(self) -> tuple[int, ...]:
-        return tuple(self._outputs[pointer] for pointer in OUTPUTS)
 
     def _lose_power(self) -> None:
         self._outputs = dict.fromkeys(OUTPUTS, MID_SCALE)
@@ -80,24 +53,7 @@ class Buf16821(Chip):
 
     def _pin_changed(self, name: str) -> None:
         if name == "bksel":
-            self._acquire(GENERAL_ACQUIRE, *OUTPUTS)
-
-    def _select(self, byte: int) -> int | None:
-        if byte in self._status:
-            return byte
-        command, pointer = byte >> 6, byte & 0x3F
-        if pointer > LAST_OF_RUN or command == 0b11:
-            return None
-        if command == 0b10:
-            self._command = partial(self._acquire, GENERAL_ACQUIRE, *OUTPUTS)
-        elif command == 0b01 and pointer in OUTPUTS:
-            self._command = partial(self._acquire, SINGLE_ACQUIRE, pointer)
-        elif command == 0b01:
-            self._command = lambda: None
-        return pointer
-
-    def _steps_on(self, pointer: int) -> bool:
-        return pointer < LAST_OF_RUN
+            self._acquire(GENERAL_ACQUIRE, self._load_bank)
 
     def _read(self, pointer: int) -> int:
         return self._registers.get(pointer, self._status.get(pointer, 0))
@@ -110,25 +66,17 @@ class Buf16821(Chip):
             self._outputs = self._registers.copy()
         elif word & 0x4000 and pointer in OUTPUTS:
             self._outputs[pointer] = value
-            self._otp_words += 1
-            stored = self.otp[self.pins["bksel"]][pointer]
-            if self._otp_words == 1 and stored.writes < 16:
-                stored.code = encode(value)
-                stored.writes += 1
-
-    def _acquire(self, delay: float, *pointers: int) -> None:
-        bank = self.pins["bksel"]
-        name = f"acquire of {pointers} from bank {bank} at {self.now}"
-        self._after(delay, name, partial(self._end_acquire, bank, *pointers))
-
-    def _end_acquire(self, bank: int, *pointers: int) -> None:
-        self._fetch(bank, *pointers)
-        # Table 3: both no write and one write read as 0.
-        writes = max(self.otp[bank][pointer].writes for pointer in pointers)
-        self._status[MAX_BANK] = max(writes - 1, 0)
+            self._program(pointer, value)
 
     def _fetch(self, bank: int, *pointers: int) -> None:
         for pointer in pointers:
-            stored = self.otp[bank][pointer]
-            data = decode(stored.code) if stored.writes else None
-            self._registers[pointer] = self._outputs[pointer] = MID_SCALE if data is None else data
+            value = self._stored(bank, pointer, MID_SCALE)
+            self._registers[pointer] = self._outputs[pointer] = value
+
+    def _load_one(self, pointer: int, bank: int) -> None:
+        self._fetch(bank, pointer)
+        self._count_writes(bank, pointer)
+
+    def _load_bank(self, bank: int) -> None:
+        self._fetch(bank, *OUTPUTS)
+        self._count_writes(bank, *OUTPUTS)

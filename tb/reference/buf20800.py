@@ -17,8 +17,7 @@ class Buf20800(Buf20820):
       So is 01, which the datasheet forbids: with LD high it moves no output.
     - A reset puts 0x200 in every register and output at once, whatever LD is. The codes are 0x200
       without power too.
-    - Volts are not modelled here. An output is REFL + (REFH - REFL) * code / 1024, with VS from 7
-      to 18 V, REFH from 4 V to VS - 0.2 V, and REFL from 0.2 V to VS - 4 V.
+    - An output's volts are the BUF20820's.
     """
 
     def __init__(self, **pins: int) -> None:

@@ -1,5 +1,6 @@
 """The BUF20820, from its datasheet (SBOS330E)."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from .chip import Chip
@@ -22,6 +23,11 @@ class Buf20820(Chip):
         #: One word for each channel, then the write-disable bit.
         self.otp = [0] * (CHANNELS + 1)
         super().__init__(**pins)
+
+    @classmethod
+    def volts(cls, channel: int, code: int, supplies: Mapping[str, float]) -> float:
+        """Equation 1."""
+        return supplies["vrefl"] + (supplies["vrefh"] - supplies["vrefl"]) * code / 1024
 
     @property
     def codes(self) -> tuple[int, ...]:

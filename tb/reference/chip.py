@@ -73,6 +73,11 @@ class Chip(ABC):
     #: What the EEPROM holds, if one is fitted.
     eeprom: bytes | None = None
 
+    @classmethod
+    def volts(cls, channel: int, code: int, supplies: Mapping[str, float]) -> float:
+        """An ideal output, with `supplies` by the names of their options, such as "vs"."""
+        return supplies["vs"] * code / 1024
+
     @property
     def gain(self) -> int | None:
         """The latched gain register, on a chip that has one."""

@@ -8,12 +8,13 @@ import pytest
 
 from panelemu.host.device import checks
 from panelemu.rtl.chips import CHIPS
-from panelemu.tb.reference.buf08630 import GAIN, OUTPUTS, Buf08630, OtpWord, encode
+from panelemu.tb.reference.buf08630 import GAIN, OUTPUTS, Buf08630
 from panelemu.tb.reference.buf12840 import Buf12840
 from panelemu.tb.reference.buf16821 import Buf16821
 from panelemu.tb.reference.buf20820 import Buf20820
 from panelemu.tb.reference.chip import _Byte
 from panelemu.tb.reference.models import model_of
+from panelemu.tb.reference.rewritable import OtpWord, encode
 from support.chips import GAMMA
 from support.device import ModelBench, verdicts, with_verdict
 

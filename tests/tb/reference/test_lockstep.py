@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from panelemu.tb.reference import buf08630, buf12840, buf20820
+from panelemu.tb.reference import buf08630, buf12840, buf20820, rewritable
 from panelemu.tb.reference.lockstep import LockStep, Mismatch
 from support.chips import GAMMA
+
+MODELS = ["chip", "rewritable", *GAMMA]
 
 
 def play(name, *data, wait=0, **pins):
@@ -21,7 +23,7 @@ def play(name, *data, wait=0, **pins):
     step.finish()
 
 
-@pytest.mark.parametrize("name", ["chip", *GAMMA])
+@pytest.mark.parametrize("name", MODELS)
 def test_models_import_nothing_of_the_gateware(name):
     source = Path(inspect.getfile(LockStep)).with_name(f"{name}.py").read_text(encoding="utf-8")
     imported = set()
@@ -31,8 +33,7 @@ def test_models_import_nothing_of_the_gateware(name):
         elif isinstance(node, ast.ImportFrom):
             imported.add("." * node.level + node.module)
     assert imported <= {
-        ".chip",
-        *(f".{sibling}" for sibling in GAMMA),
+        *(f".{other}" for other in MODELS),
         "abc",
         "collections.abc",
         "dataclasses",
@@ -62,7 +63,7 @@ def test_a_different_gain_is_a_mismatch(monkeypatch):
 
 @pytest.mark.parametrize("delay", [31e-6, 41e-6])
 def test_the_right_output_at_the_wrong_time_is_a_mismatch(monkeypatch, delay):
-    monkeypatch.setattr(buf08630, "SINGLE_ACQUIRE", delay)
+    monkeypatch.setattr(rewritable, "SINGLE_ACQUIRE", delay)
     step = LockStep("buf08630")
     for message in [0xE8, 0x00, 0x80, 0x01], [0xE8, 0x40]:
         step.start()
