@@ -2,7 +2,7 @@
 
 import random
 from functools import cache
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import pytest
 
@@ -12,15 +12,15 @@ from panelemu.rtl.dac.link import LinkOptions
 from panelemu.rtl.dac.parts import PARTS
 from panelemu.rtl.dac.scale import scale_table
 from panelemu.tb.peripherals.dac import DacBank
+from panelemu.tb.reference.models import model_of
 from panelemu.tb.sim import Design, Simulation, ps
+from support.chips import GAMMA
 
 STEP = {"dac81416": 20 / 65536, "dac61416": 20 / 4096}
-# Each with the latency that it must keep. 60 MHz gives the fastest SCLK that is ever made.
-CASES = {
-    ("buf20820", "dac81416", 48e6): 13.3e-6,
-    ("buf08630", "dac61416", 100e6): 8.2e-6,
-    ("buf12840", "dac81416", 60e6): 8.6e-6,
-}
+# By the system clock. 60 MHz gives the fastest SCLK that is ever made.
+SCLK = {48e6: 24e6, 100e6: 25e6, 60e6: 30e6}
+SETUPS = [("dac81416", 48e6), ("dac61416", 100e6), ("dac81416", 60e6)]
+CASES = [(chip, *setup) for chip, setup in zip(GAMMA, cycle(SETUPS))]
 REFRESH, WAKE, VS = 2.5e-3, 1.07e-3, 15.6
 
 
@@ -34,7 +34,7 @@ def design(chip, part, hz, **options):
 
 class Rig:
     def __init__(self, chip, part, hz, refresh=REFRESH, **options):
-        self.case, self.chip, self.part, self.hz = (chip, part, hz), gamma_chip(chip), part, hz
+        self.chip, self.part, self.hz = gamma_chip(chip), part, hz
         self.supplies = self.chip.supply_volts({"vs": VS})
         self.sim, self.random = Simulation(), random.Random(chip)
         link, self.latency = design(chip, part, hz, refresh=refresh, **options)
@@ -56,7 +56,8 @@ class Rig:
         return self.curve()
 
     def curve(self):
-        volts = [self.chip.volts(n, code, self.supplies) for n, code in enumerate(self.codes)]
+        model = model_of(self.chip.name)
+        volts = [model.volts(n, code, self.supplies) for n, code in enumerate(self.codes)]
         return volts + self.off[len(volts) :]
 
     def wake(self):
@@ -85,9 +86,10 @@ class Rig:
 
     def swap(self):
         """Returns once the link says that it has settled."""
-        self["scale_swap"] = 1
+        self["scale_swap"], deadline = 1, self.sim.now + ps(100e-6)
         while self.sim.get(self.nets["scale_settled"]):
             self.wait(0.5 / self.hz)
+            assert self.sim.now < deadline
         self["scale_swap"] = 0
         for _ in range(1000):
             self.wait(0.1e-6)
@@ -115,13 +117,16 @@ def test_the_outputs_wake_once_with_a_whole_curve_a_millisecond_after_good(rig):
 
 
 def test_a_curve_arrives_at_one_instant_and_in_time(rig):
+    # As docs/dacs.md gives it: the datasheet's three frames, two gaps, and ten clocks.
+    bits = 24 + 8 + 16 * min(len(rig.chip.channels), 16) + 24 + 2
+    limit = bits / SCLK[rig.hz] + 10 / rig.hz
     rig.wake()
     for _ in range(12):
         start, seen, curve = rig.sim.now, len(rig.bank.history), rig.set()
         rig.wait(20.003e-6)
         [state] = rig.bank.history[seen:]
         assert rig.same(state.volts, curve)
-        assert state.time - start <= ps(rig.latency) <= ps(CASES[rig.case])
+        assert state.time - start <= ps(rig.latency) <= ps(limit)
 
 
 def test_a_change_of_any_one_bit_is_sent_and_then_the_wires_rest(rig):

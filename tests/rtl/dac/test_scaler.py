@@ -1,5 +1,7 @@
 """The arithmetic from codes to volts, at every code and over the supplies' ranges."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from amaranth import Module
@@ -10,13 +12,13 @@ from panelemu.rtl.chips import gamma_chip
 from panelemu.rtl.dac.parts import PARTS
 from panelemu.rtl.dac.scale import scale_table
 from panelemu.rtl.dac.scaler import Scaler
+from panelemu.tb.reference.models import model_of
 from panelemu.tb.sim import Design, Simulation, ps
+from support.chips import GAMMA
 
 BITS = {"dac81416": 16, "dac61416": 12}
-# A channel of each kind.
-CHANNELS = {"buf20820": [0], "buf08630": [0, 4, 8], "buf12840": [0]}
 CODES = np.arange(1024)
-pytestmark = [pytest.mark.parametrize("part", BITS), pytest.mark.parametrize("name", CHANNELS)]
+pytestmark = [pytest.mark.parametrize("part", BITS), pytest.mark.parametrize("name", GAMMA)]
 
 
 class WithTable(wiring.Component):
@@ -57,15 +59,17 @@ def by_protocol(entries, bits):
     return np.minimum(np.maximum(zero + (full - zero) * CODES // 1024, low), high) >> 19 - bits
 
 
-def by_datasheet(name, channel, v):
-    if name == "buf20820":
-        return v["vrefl"] + (v["vrefh"] - v["vrefl"]) * CODES / 1024
-    volts = v["vs"] * CODES / 1024
-    if name == "buf12840":
-        return volts
-    if channel == 8:
-        return np.minimum(volts, volts[960])
-    return np.maximum(volts, v["vsh"]) if channel < 4 else np.minimum(volts, v["vsh"])
+def by_model(name, channel, supplies):
+    volts = model_of(name).volts
+    return np.array([volts(channel, code, supplies) for code in range(1024)])
+
+
+@cache
+def one_of_each_kind(name):
+    """A channel for each curve that the model gives."""
+    chip = gamma_chip(name)
+    supplies, channels = chip.supply_volts(), range(len(chip.channels))
+    return {by_model(name, channel, supplies).tobytes(): channel for channel in channels}.values()
 
 
 def test_the_gateware_at_every_code_and_each_corner_of_the_supplies(name, part):
@@ -73,7 +77,7 @@ def test_the_gateware_at_every_code_and_each_corner_of_the_supplies(name, part):
     nets = sim.add(Design(WithTable(bits)), {"clk": sim.clock(50e6)})
     for supplies in [*grid(chip, (2, 2, 2)), chip.supply_volts({"vs": 15.6})]:
         table = scale_table(chip, PARTS[part], supplies)
-        for channel in CHANNELS[name]:
+        for channel in one_of_each_kind(name):
             entries, words = table[4 * channel :][:4], []
             sim.set(nets["table"], sum(entry << 20 * n for n, entry in enumerate(entries)))
             for code in range(1024):
@@ -83,7 +87,7 @@ def test_the_gateware_at_every_code_and_each_corner_of_the_supplies(name, part):
                 sim.run(ps(22 * 20e-9))
                 words.append(sim.get(nets["word"]))
             assert words == list(by_protocol(entries, bits) << 16 - bits)
-            volts = [chip.volts(channel, code, supplies) for code in range(1024)]
+            volts = by_model(name, channel, supplies)
             assert np.array(words) * 20 / 65536 == pytest.approx(volts, abs=20 / 2**bits)
 
 
@@ -94,7 +98,7 @@ def test_every_code_is_within_a_step_and_below_vs_over_the_supplies_ranges(name,
         table = scale_table(chip, PARTS[part], supplies)
         assert min(table) >= 0 and max(table) < 1 << 20
         assert max(table[3::4]) * 20 / 2**19 <= supplies["vs"]
-        for channel in CHANNELS[name]:
+        for channel in one_of_each_kind(name):
             volts = by_protocol(table[4 * channel :][:4], bits) * 20 / 2**bits
-            assert abs(volts - by_datasheet(name, channel, supplies)).max() < 0.6 * 20 / 2**bits
+            assert abs(volts - by_model(name, channel, supplies)).max() < 0.6 * 20 / 2**bits
             assert volts.max() <= supplies["vs"]
