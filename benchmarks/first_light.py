@@ -10,7 +10,7 @@ from panelemu.boards.gamma_top import GammaTop
 from panelemu.boards.top import Top
 from panelemu.boards.video_top import VideoTop
 from panelemu.host.monitor.connection import identify
-from panelemu.host.monitor.frames import Parser, encode
+from panelemu.host.monitor.frames import FRAME_LIMIT, Parser, encode
 from panelemu.host.monitor.supplies import Supplies
 from panelemu.host.monitor.video_client import VideoClient
 from panelemu.rtl import chips
@@ -67,7 +67,7 @@ class DirectLink:
         self._board = board
 
     def ask(self, command: Command, arguments: bytes = b"") -> bytes:
-        uart, parser = self._board.uart, Parser()
+        uart, parser, count = self._board.uart, Parser(), 0
         uart.write(encode(bytes([command.value, 0]) + arguments))
         while True:
             sending = uart.sending
@@ -76,7 +76,8 @@ class DirectLink:
             for reply in parser.feed(received):
                 _expect("the monitor's header", reply[:2], bytes([command.value | REPLY, 0]))
                 return reply[2:]
-            if not sending and not received:
+            count += len(received)
+            if count > FRAME_LIMIT or not (sending or received):
                 raise PanelemuError(f"the monitor does not answer {command.name}")
 
 

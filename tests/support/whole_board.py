@@ -4,7 +4,7 @@ from functools import cache
 
 from benchmarks.bench_board import NAME, bench_top
 from panelemu.host.monitor.client import Board
-from panelemu.host.monitor.frames import Parser, encode
+from panelemu.host.monitor.frames import FRAME_LIMIT, Parser, encode
 from panelemu.rtl.monitor.protocol import Command
 from panelemu.tb.board import image
 from panelemu.tb.board.gamma import GammaBoard
@@ -77,12 +77,14 @@ class WholeBoard(GammaBoard):
         """Send raw bytes, and return the frames that come back before the line is quiet."""
         self.uart.write(data)
         self.sim.run(self.uart.sending)
-        frames = []
-        while True:
+        frames, count = [], 0
+        while count <= FRAME_LIMIT:
             self.wait(40e-6)
             if not (received := self.uart.read()):
                 return frames
             frames += self._parser.feed(received)
+            count += len(received)
+        raise AssertionError("the board does not stop sending")
 
     def ask(self, command, arguments=b""):
         [reply] = self.exchange(encode(bytes([command.value, 0x55]) + arguments))

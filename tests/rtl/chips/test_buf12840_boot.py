@@ -258,6 +258,7 @@ def test_a_download_outlasts_a_rival_that_takes_the_bus_before_the_second_read()
     rig.until(10)
     while not rig.analyser.stops:
         rig.bus.wait(1e-6)
+        assert rig.bus.time < rig.zero + 12e-3
     rival = Rival(rig.bus, [0x10], after=5e-6)
     rig.until(12)
     assert rival.outcome == "won"
@@ -399,6 +400,7 @@ def test_a_foreign_start_in_the_middle_of_a_byte_ends_the_attempt_until_the_next
     rises = len(rig.analyser.rises)
     while len(rig.analyser.rises) == rises or not rig.bus.sim.get(rig.bus.sda):
         rig.bus.wait(0.5e-6)
+        assert rig.bus.time < rig.zero + 6e-3
     rig.bus.sim.set(rig.bus.host.sda_oe, 1, delay=1_000_000)
     rig.bus.sim.set(rig.bus.host.sda_oe, 0, delay=11_000_000)
     rig.until(5.99)

@@ -141,6 +141,7 @@ def test_a_write_is_pending_until_it_is_durable():
     polls = 0
     while client.status().pending:
         polls += 1
+        assert board.time < 20e-3
     assert polls >= 3
     cut = board.flash.after_power_cut(Random(0))[OFFSET : OFFSET + AREA]
     assert WholeBoard("buf20820", cut).started().read(0, 1) == (7,)
