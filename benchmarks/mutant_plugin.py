@@ -18,8 +18,8 @@ from panelemu.tb import gamma
 from panelemu.tb.board import image
 from panelemu.tb.video import bench as video
 
-# What is mutated, the file of its netlist, the mutant's number, the tests to try first, and a file
-# for the name of the test that fails.
+# What is mutated, the file of its netlist, the mutant's number, and a file for the name of the test
+# that fails.
 JOB = json.loads(os.environ["PANELEMU_MUTANT"])
 
 
@@ -77,10 +77,6 @@ def pytest_sessionstart() -> None:
     """Any failure will do, so Hypothesis need not shrink it."""
     settings.register_profile("mutant", settings(), phases=[Phase.generate])
     settings.load_profile("mutant")
-
-
-def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    items.sort(key=lambda item: item.nodeid not in JOB["first"])
 
 
 def pytest_runtest_logreport(report: pytest.TestReport) -> None:

@@ -3,14 +3,13 @@
 import shutil
 import subprocess
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from panelemu.boards import tools
 
 SELECT, SELECT_BITS = "mutation", 10
-_SECONDS = 30
+_SECONDS = 10
 _ZERO = "setundef -zero -init"
 
 
@@ -68,47 +67,33 @@ def mutate(rtlil: str, module: str, count: int, seed: int, spared: Sequence[str]
     return Mutants(folder, module, commands[:count])
 
 
-def _miter_holds(mutants: Mutants, number: int, before: str, after: str) -> bool:
-    """Whether ABC shows in time that the mutant's outputs never differ from the module's."""
-    module = mutants.module
+def is_equivalent(mutants: Mutants, number: int) -> bool:
+    """Whether ABC shows in time that the mutation changes no output, for any inputs and clocks.
+
+    Memories would swamp it, so they are cut out: what goes into one counts as an output, and what
+    comes out as an input.
+    """
+    module, command = mutants.module, mutants.commands[number - 1]
     script = [
-        *("read_rtlil plain.il", "script one.ys", "script names.ys", "cd"),
-        *(
-            f"rename {module} mutant",
-            "read_rtlil plain.il",
-            f"cd {module}",
-            "script names.ys",
-            "cd",
-        ),
-        *("setundef -zero", before),  # CXXRTL, too, takes an undefined bit for 0
-        *(f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter", after),
-        *("techmap", "opt -fast -nodffe -nosdff", "dffunmap", "setundef -zero", "aigmap"),
-        "write_aiger -zinit miter.aig",
+        *("read_rtlil plain.il", "script one.ys", f"rename {module} mutant", "read_rtlil plain.il"),
+        # A stuck output leaves its register's initial value on a constant, which Yosys refuses.
+        *("setattr -unset init", _ZERO),  # CXXRTL, too, takes an undefined bit for 0
+        *("memory_collect", "expose -evert t:$mem*"),
+        *(f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter"),
+        *("opt", "clk2fflogic", _ZERO, "techmap", "opt -fast -nodffe -nosdff", "dffunmap"),
+        *("setundef -zero", "aigmap", "write_aiger -zinit miter.aig"),
     ]
     solve = ["&read miter.aig", "&scorr", "&put", "addflop", "dprove", "write_status status.txt"]
 
     def make(folder: Path) -> None:
-        (folder / "plain.il").write_bytes((mutants.folder / "plain.il").read_bytes())
-        (folder / "one.ys").write_text(f"{mutants.commands[number - 1]}\ncd {module}\n")
-        # Each register gets one public name in both halves.
-        tools.yosys(["read_rtlil plain.il", "select -write registers.txt t:$*ff*"], folder)
-        registers = (folder / "registers.txt").read_text().split()
-        names = (f"rename {r.partition('/')[2]} register_{n}\n" for n, r in enumerate(registers))
-        (folder / "names.ys").write_text("".join(names))
-        with suppress(subprocess.TimeoutExpired, tools.ToolFailed):  # then it is not shown
-            tools.yosys(script, folder, timeout=_SECONDS)
-            tools.abc(solve, folder, timeout=_SECONDS)
+        shutil.copy(mutants.folder / "plain.il", folder)
+        (folder / "one.ys").write_text(f"{command}\n")
+        tools.yosys(script, folder)
+        tools.abc(solve, folder, timeout=_SECONDS)
 
-    identity = [str(mutants.folder), str(number), *script, *solve]
-    status = tools.cached("mutants", identity, make) / "status.txt"
-    return status.exists() and status.read_text().startswith("snl_UNSAT")
-
-
-def is_equivalent(mutants: Mutants, number: int) -> bool:
-    """Whether the mutation is proved to change no output, for any inputs and clocks at all."""
-    # First with every register and memory cut open: the same next state from any state. That is
-    # quick. Then from the initial state alone.
-    cut = "memory_collect; dffunmap; expose -evert t:$*ff* t:$mem*"
-    return _miter_holds(mutants, number, cut, "opt") or _miter_holds(
-        mutants, number, f"memory; {_ZERO}", f"opt; clk2fflogic; {_ZERO}"
-    )
+    identity = [str(mutants.folder), command, *script, *solve]
+    try:
+        status = tools.cached("mutants", identity, make) / "status.txt"
+    except subprocess.TimeoutExpired:
+        return False
+    return status.read_text().startswith("snl_UNSAT")

@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -59,20 +60,18 @@ def mutants_of(core: str, count: int, seed: int) -> Mutants:
     )
 
 
-def failing_test(core: str, mutants: Mutants, number: int, first: set[str]) -> str | None:
-    """The first test that fails on a mutant. Those in `first`, which caught others, run first."""
-    files = [path for glob in TESTS[core] for path in sorted((_ROOT / "tests").glob(glob))]
+def failing_test(core: str, mutants: Mutants, number: int, tests: list[str]) -> str | None:
+    """The first of `tests`, which are files or pytest's names, that fails on a mutant."""
     with tempfile.TemporaryDirectory() as scratch:
         failure = Path(scratch, "failure")
         # A core's simulator is slow to compile, so it has all its mutants in it.
         netlist = Path(scratch, "mutant.il")
         netlist.write_text(mutants.one(number) if core in BOARD_PARTS else mutants.all())
-        job = {"core": core, "netlist": str(netlist), "number": number}
-        job |= {"first": sorted(first), "failure": str(failure)}
+        job = {"core": core, "netlist": str(netlist), "number": number, "failure": str(failure)}
         options = ["-x", "-q", "-p", "benchmarks.mutant_plugin", f"--basetemp={scratch}/tests"]
         try:
             result = subprocess.run(
-                [sys.executable, "-m", "pytest", "--tb=line", *options, *files],
+                [sys.executable, "-m", "pytest", "--tb=line", *options, *tests],
                 cwd=_ROOT,
                 env={**os.environ, "PANELEMU_MUTANT": json.dumps(job)},
                 capture_output=True,
@@ -89,18 +88,25 @@ def failing_test(core: str, mutants: Mutants, number: int, first: set[str]) -> s
 
 def judge(core: str, count: int, seed: int, only: list[int] | None) -> list[str]:
     """Returns "caught", "equivalent" or "missed" for each mutation."""
-    mutants, catchers = mutants_of(core, count, seed), set[str]()
-    if not only and (test := failing_test(core, mutants, 0, catchers)):
+    mutants = mutants_of(core, count, seed)
+    files = [str(path) for glob in TESTS[core] for path in sorted((_ROOT / "tests").glob(glob))]
+    if not only and (test := failing_test(core, mutants, 0, files)):
         sys.exit(f"{test} fails with no mutation")
+    catchers: list[str] = []
 
     def one(number: int) -> str:
-        if test := failing_test(core, mutants, number, catchers.copy()):
-            catchers.add(test)
+        # What is quick comes first: the tests that caught others, and then the proof.
+        best = [test for test, _ in Counter(catchers.copy()).most_common()]
+        test = failing_test(core, mutants, number, best) if best else None
+        if not test and is_equivalent(mutants, number):
+            note(f"{core} {number}: equivalent: {mutants.commands[number - 1]}")
+            return "equivalent"
+        if test := test or failing_test(core, mutants, number, files):
+            catchers.append(test)
             note(f"{core} {number}: caught by {test}")
             return "caught"
-        verdict = "equivalent" if is_equivalent(mutants, number) else "missed"
-        note(f"{core} {number}: {verdict}: {mutants.commands[number - 1]}")
-        return verdict
+        note(f"{core} {number}: missed: {mutants.commands[number - 1]}")
+        return "missed"
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(one, only or range(1, count + 1)))

@@ -1,0 +1,33 @@
+"""The proof that lets `make mutate` leave a mutation out of its count."""
+
+from dataclasses import replace
+
+import pytest
+from amaranth import Module, Mux, Signal
+from amaranth.back import rtlil
+from amaranth.lib.memory import Memory
+
+from benchmarks.mutants import is_equivalent, mutate
+
+
+@pytest.fixture(scope="module")
+def mutants():
+    """A counter from 0 to 2, with a top bit that it never reaches, says where a word is stored."""
+    m, count, word = Module(), Signal(3, reset_less=True), Signal(2)
+    m.submodules.store = store = Memory(shape=2, depth=8, init=[])
+    write, read = store.write_port(), store.read_port(domain="comb")
+    m.d.sync += count.eq(Mux(count == 2, 0, count + 1))
+    m.d.comb += [write.addr.eq(count), write.data.eq(word), write.en.eq(1), read.addr.eq(1)]
+    return mutate(rtlil.convert(m, ports=[word, read.data]), "top", 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("mode", "bit", "equivalent"), [("const0", 2, True), ("const1", 2, False), ("const0", 1, False)]
+)
+def test_only_a_bit_that_is_stuck_as_it_always_was_is_equivalent(mutants, mode, bit, equivalent):
+    lines = (mutants.folder / "plain.il").read_text().splitlines()
+    [register] = [
+        line.split()[-1] for line in lines if line.startswith("  cell $") and "ff " in line
+    ]
+    command = f"mutate -mode {mode} -module top -cell {register} -port Q -portbit {bit}"
+    assert is_equivalent(replace(mutants, commands=[command]), 1) == equivalent
