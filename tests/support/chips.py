@@ -3,6 +3,7 @@
 The lists come from the chips' descriptions. What a test expects comes from the reference models.
 """
 
+from functools import cache
 from itertools import count, takewhile
 
 from panelemu.rtl.chips import GAMMA_CHIPS
@@ -32,6 +33,13 @@ def blank_code(name):
 def channels_in_a_row(name):
     """How many channels lie at pointers 0 and up, with no gap."""
     return len(list(takewhile(model_of(name).CHANNEL_POINTERS.__contains__, count())))
+
+
+@cache
+def first_refused_pointer(name):
+    model = model_of(name)()
+    model.power_on()
+    return next(byte for byte in count() if model._select(byte) is None)
 
 
 def holding_pins(name):

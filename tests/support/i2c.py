@@ -4,6 +4,7 @@ from array import array
 
 from panelemu.tb import Timing
 from panelemu.tb.sim import ps, triples
+from support.chips import first_refused_pointer
 
 
 def corner(*, hs, hd_dat_ns):
@@ -33,16 +34,17 @@ def slow_edges(name, *, eats_hold=False):
 
 
 def exchange(chip, timing, hs, random):
-    """Two words go into a BUF20820 and come back, and a pointer is refused by its last bit alone.
+    """Two words go into a chip and come back, and it tells its last pointer from the next.
 
-    Returns the codes, which are those of channels 5 and 6.
+    On a BUF20820 those differ by their last bit alone. Returns the codes, of channels 5 and 6.
     """
     host, codes = chip.bus.host, [random.randrange(1024) for _ in range(2)]
     data = b"".join(code.to_bytes(2) for code in codes)
     begin(host, timing, hs=hs)
-    assert all(send(host, 0xE8, 0x05, *data))
-    assert send(host, 0xE8, 0x15) == [True, False]
-    assert send(host, 0xE8, 0x14) == [True, True]
+    assert all(send(host, 0xE8, 0x05, *data[:2], 0x80 | data[2], data[3]))
+    refused = first_refused_pointer(chip.chip.name)
+    assert send(host, 0xE8, refused) == [True, False]
+    assert send(host, 0xE8, refused - 1) == [True, True]
     assert send(host, 0xEA) == [False]
     assert all(send(host, 0xE8, 0x05) + send(host, 0xE9))
     assert bytes(host.read_byte(ack) for ack in (True, True, True, False)) == data

@@ -8,10 +8,13 @@ import pytest
 
 from panelemu.tb import GammaBench, InputError
 from support import i2c
+from support.chips import GAMMA
 from support.i2c import SLOW_EDGES, add_spikes, begin, bits_of, corner, record, send, slow_edges
 
 # The lowest clock, the two of the boards, and the first at which a spike covers two samples.
 CLOCKS = [43, 48, 50, 100]
+# The chips share one target, so only the first gets every clock.
+CASES = [(name, mhz) for name in GAMMA for mhz in CLOCKS if name == GAMMA[0] or mhz == 48]
 PHASES = 24
 
 # Hs mode, when SDA changes after SCL's fall, and the limit for driving SDA, all in ns.
@@ -23,6 +26,21 @@ CORNERS = {
     "hs, SDA early": (True, -10, 70),
     "hs, least set-up": (True, 160 - 10, 70),
 }
+
+
+@pytest.fixture(params=CASES, ids=lambda case: f"{case[0]}-{case[1]}")
+def case(request):
+    return request.param
+
+
+@pytest.fixture
+def clock_mhz(case):
+    return case[1]
+
+
+@pytest.fixture
+def chip(case, clock_mhz):
+    return GammaBench(case[0], clock_mhz=clock_mhz)
 
 
 def exchange(chip, timing, hs, random):
@@ -38,11 +56,10 @@ def at_each_phase(chip, clock_mhz):
         yield
 
 
-@pytest.mark.parametrize("clock_mhz", CLOCKS)
 @pytest.mark.parametrize("name", CORNERS)
-def test_every_column_of_the_timing_table(name, clock_mhz):
+def test_every_column_of_the_timing_table(name, chip, clock_mhz):
     hs, hd_dat_ns, limit = CORNERS[name]
-    chip, random = GammaBench("buf20820", clock_mhz=clock_mhz), Random(1)
+    random = Random(1)
     scl, driven = record(chip.bus.sim, chip.bus.scl), record(chip.bus.sim, chip.ports["sda_oe"])
     for _ in at_each_phase(chip, clock_mhz):
         exchange(chip, corner(hs=hs, hd_dat_ns=hd_dat_ns), hs, random)
@@ -53,36 +70,32 @@ def test_every_column_of_the_timing_table(name, clock_mhz):
         assert level == 0 and 0 < time - edge <= limit
 
 
-@pytest.mark.parametrize("clock_mhz", CLOCKS)
 @pytest.mark.parametrize("hd_dat_ns", [0, 600, 1200])
-def test_50_ns_spikes_are_ignored(hd_dat_ns, clock_mhz):
-    chip, random = GammaBench("buf20820", clock_mhz=clock_mhz), Random(2)
+def test_50_ns_spikes_are_ignored(hd_dat_ns, chip, clock_mhz):
+    random = Random(2)
     spikes = add_spikes(chip.bus, random, width=50e-9, clearance=100e-9)
     for _ in at_each_phase(chip, clock_mhz):
         exchange(chip, corner(hs=False, hd_dat_ns=hd_dat_ns), False, random)
     assert spikes.count > 1500
 
 
-@pytest.mark.parametrize("clock_mhz", CLOCKS)
 @pytest.mark.parametrize("hd_dat_ns", [0, 75, 150])
-def test_10_ns_spikes_are_ignored_anywhere_in_hs_mode(hd_dat_ns, clock_mhz):
-    chip, random = GammaBench("buf20820", clock_mhz=clock_mhz), Random(3)
+def test_10_ns_spikes_are_ignored_anywhere_in_hs_mode(hd_dat_ns, chip, clock_mhz):
+    random = Random(3)
     spikes = add_spikes(chip.bus, random, width=10e-9, clearance=0)
     for _ in at_each_phase(chip, clock_mhz):
         exchange(chip, corner(hs=True, hd_dat_ns=hd_dat_ns), True, random)
     assert spikes.count > 2500
 
 
-@pytest.mark.parametrize("clock_mhz", CLOCKS)
 @pytest.mark.parametrize("hd_dat_ns", [0, 40])
-def test_scl_may_ring_for_50_ns_after_it_falls(hd_dat_ns, clock_mhz):
-    chip = GammaBench("buf20820", clock_mhz=clock_mhz)
+def test_scl_may_ring_for_50_ns_after_it_falls(hd_dat_ns, chip, clock_mhz):
     host, sim = chip.bus.host, chip.bus.sim
     host.timing = corner(hs=False, hd_dat_ns=hd_dat_ns)
     for step, _ in enumerate(at_each_phase(chip, clock_mhz)):
         ring = (35 + 3 * step) * 1000
         host.start()
-        for byte in (0xE8, 0x00, 0x02, 0x40 + step):
+        for byte in (0xE8, 0x00, 0x82, 0x40 + step):
             for bit in [*bits_of(byte), 1]:
                 sim.set(host.scl_oe, 0, delay=ring)
                 sim.set(host.scl_oe, 1, delay=ring + 50_000)
@@ -92,16 +105,14 @@ def test_scl_may_ring_for_50_ns_after_it_falls(hd_dat_ns, clock_mhz):
         assert chip.codes[0] == 0x240 + step
 
 
-@pytest.mark.parametrize("clock_mhz", CLOCKS)
-def test_sda_may_ring_for_50_ns_in_the_least_set_up_time(clock_mhz):
+def test_sda_may_ring_for_50_ns_in_the_least_set_up_time(chip, clock_mhz):
     """The ring can last until after SCL has risen, 100 ns after the change."""
-    chip = GammaBench("buf20820", clock_mhz=clock_mhz)
     host, sim = chip.bus.host, chip.bus.sim
     host.timing = corner(hs=False, hd_dat_ns=1200)
     for step, _ in enumerate(at_each_phase(chip, clock_mhz)):
         ring = (1200 + 30 + 3 * step) * 1000
         host.start()
-        for byte in (0xE8, 0x00, 0x01, 0x40 + step):
+        for byte in (0xE8, 0x00, 0x81, 0x40 + step):
             for bit in bits_of(byte):
                 sim.set(host.sda_oe, bit, delay=ring)
                 sim.set(host.sda_oe, 1 - bit, delay=ring + 50_000)
@@ -154,19 +165,17 @@ def test_a_start_may_follow_an_hs_stop_after_160_ns():
         host.stop()
 
 
-@pytest.mark.parametrize("clock_mhz", CLOCKS)
 @pytest.mark.parametrize("eats_hold", [False, True])
 @pytest.mark.parametrize("name", SLOW_EDGES)
-def test_slow_edges_and_the_shortest_starts_may_take_turns(name, eats_hold, clock_mhz):
-    chip, random = GammaBench("buf20820", clock_mhz=clock_mhz), Random(5)
+def test_slow_edges_and_the_shortest_starts_may_take_turns(name, eats_hold, chip, clock_mhz):
+    random = Random(5)
     for _ in at_each_phase(chip, clock_mhz):
         exchange(chip, slow_edges(name, eats_hold=eats_hold), False, random)
         exchange(chip, corner(hs=False, hd_dat_ns=-40), False, random)
 
 
-@pytest.mark.parametrize("clock_mhz", [48, 100])
-def test_any_start_that_opens_a_transfer_can_also_be_repeated(clock_mhz):
-    chip, random = GammaBench("buf20820", clock_mhz=clock_mhz), Random(6)
+def test_any_start_that_opens_a_transfer_can_also_be_repeated(chip):
+    random = Random(6)
     for hold_ns in range(100, 600, 7):
         timing = replace(corner(hs=False, hd_dat_ns=0), hd_sta=hold_ns * 1e-9)
         exchange(chip, timing, False, random)
