@@ -96,4 +96,5 @@ def is_equivalent(mutants: Mutants, number: int) -> bool:
         status = tools.cached("mutants", identity, make) / "status.txt"
     except subprocess.TimeoutExpired:
         return False
-    return status.read_text().startswith("snl_UNSAT")
+    # ABC leaves no verdict if a deep search overflows its stack.
+    return status.exists() and status.read_text().startswith("snl_UNSAT")
