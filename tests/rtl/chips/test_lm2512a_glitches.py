@@ -80,9 +80,19 @@ def test_a_pll_that_stays_unlocked_is_reset_and_the_registers_are_kept():
     bench.pll.unlock(retry=False)
     bench.wait(23e-3)
     (start, _), (end, _) = resets
-    # An ECP5's PLL may take 15 ms to lock.
-    assert start - lost > 15_000 * US and end - start >= US
+    assert start - lost > 20_000 * US and end - start >= US
     assert bench.lanes == 3
+    assert_transparent(bench)
+
+
+def test_a_pll_that_stays_locked_is_never_reset():
+    bench = VideoBench()
+    bench.configure(lanes=3)
+    bench.start_pclk(7.5)
+    changes = trace(bench, "pll_rst", "mc_oe")
+    # By then the one above has been reset.
+    bench.wait(23e-3)
+    assert changes == []
     assert_transparent(bench)
 
 
