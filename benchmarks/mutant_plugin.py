@@ -11,11 +11,12 @@ from hypothesis import Phase, settings
 
 from benchmarks.bench_board import bench_top
 from benchmarks.mutants import SELECT, SELECT_BITS
-from benchmarks.mutate import BOARD_PARTS, core_design
+from benchmarks.mutate import BOARD_PARTS, LINKS, core_design
 from panelemu.boards import flow
 from panelemu.rtl.design import Design, Port
 from panelemu.tb import gamma
 from panelemu.tb.board import image
+from panelemu.tb.sim import Simulation
 from panelemu.tb.video import bench as video
 
 # What is mutated, the file of its netlist, the mutant's number, and a file for the name of the test
@@ -35,12 +36,14 @@ class _Mutant(Design):
 def pytest_configure() -> None:
     if JOB["core"] in BOARD_PARTS:
         _replace_board()
+    elif JOB["core"] in LINKS:
+        _replace_link()
     else:
         _replace_core()
 
 
 def _replace_board() -> None:
-    wanted = bench_top("buf20820", BOARD_PARTS[JOB["core"]][0], None)
+    wanted = bench_top("buf20820", "none", None)
 
     def load(top: Any, level: image.Level) -> image.Image:
         if top is not wanted:
@@ -48,6 +51,17 @@ def _replace_board() -> None:
         return image.from_source(top, Path(JOB["netlist"]).read_text(), flow.plan(top).sources)
 
     image.load = load
+
+
+def _replace_link() -> None:
+    mutant, add = _Mutant(core_design(JOB["core"])), Simulation.add
+
+    def add_mutant(sim: Simulation, design: Design, *arguments: Any) -> Any:
+        if design.rtlil != mutant.original.rtlil:
+            pytest.skip("the link with other settings")
+        return add(sim, mutant, *arguments)
+
+    pytest.MonkeyPatch().setattr(Simulation, "add", add_mutant)
 
 
 def _replace_core() -> None:

@@ -18,6 +18,9 @@ from benchmarks.mutants import Mutants, is_equivalent, mutate
 from panelemu.boards import flow
 from panelemu.host.cli.output import note, table
 from panelemu.rtl.chips import GAMMA_CHIPS, gamma_chip
+from panelemu.rtl.dac.direct import DirectLink
+from panelemu.rtl.dac.link import DacLink, LinkOptions
+from panelemu.rtl.dac.parts import AD5628, DAC81416
 from panelemu.rtl.design import Design
 from panelemu.rtl.video.mpl import DEFAULT_MAP
 from panelemu.tb import gamma
@@ -28,23 +31,30 @@ _GAMMA = ["rtl/chips/test_gamma_*.py", "rtl/i2c/test_*.py", "tb/reference/test_s
 TESTS = {
     **{name: [f"rtl/chips/test_{name}*.py", *_GAMMA] for name in GAMMA_CHIPS},
     "lm2512a": ["rtl/chips/test_lm2512a*.py"],
-    "dac-link": ["boards/test_gamma_system.py"],
+    "dac-link": ["rtl/dac/test_link.py"],
+    "direct-link": ["rtl/dac/test_direct.py"],
     "journal": ["rtl/storage/test_*.py", "host/cli/test_otp.py"],
     "monitor": ["rtl/monitor/test_*.py", "host/cli/test_otp.py"],
 }
-# The parts of a BUF20820's board: the DAC to build with, the module, and those in it to spare.
+LINKS = ("dac-link", "direct-link")
+# The parts of a BUF20820's board: the module, and those in it to spare.
 _SUPERVISOR = "top.system.supervisor"
 BOARD_PARTS = {
-    "dac-link": ("ad5628", "top.system.link", []),
-    "journal": ("none", f"{_SUPERVISOR}.journal", []),
-    "monitor": ("none", _SUPERVISOR, [f"{_SUPERVISOR}.journal"]),
+    "journal": (f"{_SUPERVISOR}.journal", []),
+    "monitor": (_SUPERVISOR, [f"{_SUPERVISOR}.journal"]),
 }
 _ROOT = Path(__file__).parent.parent
 _TIME_LIMIT = 600
 
 
 def core_design(core: str) -> Design:
-    """What the benches simulate by default."""
+    """What the benches simulate by default, or a link as the first case of its tests has it."""
+    if core == "dac-link":
+        options = LinkOptions(refresh=0.5e-3)
+        return Design(DacLink(AD5628, 20, clock_hz=48e6, options=options))
+    if core == "direct-link":
+        chip, options = gamma_chip("buf20820"), LinkOptions(refresh=2.5e-3)
+        return Design(DirectLink(DAC81416, chip, {"vs": 15.6}, clock_hz=48e6, options=options))
     if core == "lm2512a":
         return video.bench_design(48e6, DEFAULT_MAP)
     return gamma.bench_design(gamma_chip(core), 48e6, None)
@@ -54,10 +64,9 @@ def mutants_of(core: str, count: int, seed: int) -> Mutants:
     if core not in BOARD_PARTS:
         design = core_design(core)
         return mutate(design.to_rtlil(chunk=NET_BITS), design.name, count, seed)
-    dac, module, spared = BOARD_PARTS[core]
-    return mutate(
-        flow.plan(bench_top("buf20820", dac, None)).sources["top.il"], module, count, seed, spared
-    )
+    module, spared = BOARD_PARTS[core]
+    board = flow.plan(bench_top("buf20820", "none", None)).sources["top.il"]
+    return mutate(board, module, count, seed, spared)
 
 
 def failing_test(core: str, mutants: Mutants, number: int, tests: list[str]) -> str | None:

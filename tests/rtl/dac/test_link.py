@@ -53,7 +53,7 @@ class Rig:
 
 @pytest.fixture(params=CASES, ids=lambda case: f"{case[0]}-{case[1]}-{case[2] / 1e6:g}MHz")
 def rig(request):
-    rig = Rig(*request.param, REFRESH if "refresh" in request.function.__name__ else None)
+    rig = Rig(*request.param, REFRESH)
     yield rig
     assert rig.bank.faults == []
 
@@ -111,6 +111,15 @@ def test_one_change_makes_one_pass_and_then_the_wires_rest(rig):
     rig.set()
     rig.wait(200e-6)
     assert len(frames) == 2 * one_pass
+
+
+def test_without_a_refresh_they_rest_for_good():
+    rig = Rig(*CASES[0], refresh=None)
+    wanted = rig.set()
+    rig.wait(20e-6)
+    sent = len(rig.bank.dacs[0].frames)
+    rig.wait(0.25)
+    assert (rig.bank.codes, len(rig.bank.dacs[0].frames)) == (wanted, sent)
 
 
 def test_nothing_is_sent_until_enabled(rig):
