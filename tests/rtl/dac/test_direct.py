@@ -68,7 +68,8 @@ class Rig:
         return curve
 
     def same(self, volts, curve):
-        return all(abs(a - b) <= STEP[self.part] for a, b in zip(volts, curve, strict=False))
+        limit = 0.6 * STEP[self.part]
+        return all(abs(a - b) <= limit for a, b in zip(volts, curve, strict=False))
 
     def wait_for_refresh(self):
         """Until a microsecond before the next one."""

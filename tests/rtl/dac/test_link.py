@@ -157,6 +157,18 @@ def wait_for_refresh(rig):
     rig.wait(REFRESH - rig.sim.now % ps(REFRESH) / 1e12 - 1e-6)
 
 
+def test_each_period_has_one_refresh_and_then_the_wires_rest(rig):
+    frames = rig.bank.dacs[0].frames
+    for _ in range(3):
+        wait_for_refresh(rig)
+        before, updates = len(frames), len(rig.bank.updates)
+        rig.wait(40e-6)
+        after = len(frames)
+        rig.wait(REFRESH - 50e-6)
+        assert before + 8 < after == len(frames)
+        assert len(rig.bank.updates) == updates
+
+
 def test_a_refresh_heals_any_one_spoiled_bit(rig):
     dac = rig.bank.dacs[0]
     for bit in range(dac.FRAME_BITS):

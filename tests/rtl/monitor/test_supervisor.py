@@ -29,8 +29,11 @@ def log(client):
 
 def test_the_status_has_every_code_and_pin():
     board, client = watched()
-    codes = tuple(Random(0).sample(range(1024), 20))
-    board.write(0, *codes)
+    for seed in range(8):
+        codes = tuple(Random(seed).sample(range(1024), 20))
+        for each in tuple(1023 - code for code in codes), codes:
+            board.write(0, *each)
+            assert client.status().codes == each
     board["ld"] = 1
     status = client.status()
     assert (status.codes, status.pins, status.gain) == (codes, {"a0": 0, "ld": 1}, None)
