@@ -15,7 +15,7 @@ _ZERO = "setundef -zero -init"
 
 @dataclass(frozen=True)
 class Mutants:
-    """`commands` mutate `module`. In `folder`, whole.il is the design and plain.il the module."""
+    """`commands` mutate `module`. In `folder`, whole.il is the design."""
 
     folder: Path
     module: str
@@ -53,7 +53,6 @@ def mutate(rtlil: str, module: str, count: int, seed: int, spared: Sequence[str]
         # A mutation of a register's output takes its initial value away, so all are made zero.
         f"zinit -all {module}",
         *(f"setattr -mod -unset keep_hierarchy {kept}", "write_rtlil whole.il"),
-        *(f"hierarchy -top {module}", "flatten", "write_rtlil plain.il"),
     ]
 
     def make(folder: Path) -> None:
@@ -74,8 +73,10 @@ def is_equivalent(mutants: Mutants, number: int) -> bool:
     comes out as an input.
     """
     module, command = mutants.module, mutants.commands[number - 1]
+    alone = [f"hierarchy -top {module}", "flatten"]
     script = [
-        *("read_rtlil plain.il", "script one.ys", f"rename {module} mutant", "read_rtlil plain.il"),
+        *("read_rtlil whole.il", "script one.ys", *alone, "design -stash changed"),
+        *("read_rtlil whole.il", *alone, f"design -copy-from changed -as mutant {module}"),
         # A stuck output leaves its register's initial value on a constant, which Yosys refuses.
         *("setattr -unset init", _ZERO),  # CXXRTL, too, takes an undefined bit for 0
         *("memory_collect", "expose -evert t:$mem*"),
@@ -86,7 +87,7 @@ def is_equivalent(mutants: Mutants, number: int) -> bool:
     solve = ["&read miter.aig", "&scorr", "&put", "addflop", "dprove", "write_status status.txt"]
 
     def make(folder: Path) -> None:
-        shutil.copy(mutants.folder / "plain.il", folder)
+        shutil.copy(mutants.folder / "whole.il", folder)
         (folder / "one.ys").write_text(f"{command}\n")
         tools.yosys(script, folder)
         tools.abc(solve, folder, timeout=_SECONDS)

@@ -25,7 +25,7 @@ def mutants():
     ("mode", "bit", "equivalent"), [("const0", 2, True), ("const1", 2, False), ("const0", 1, False)]
 )
 def test_only_a_bit_that_is_stuck_as_it_always_was_is_equivalent(mutants, mode, bit, equivalent):
-    lines = (mutants.folder / "plain.il").read_text().splitlines()
+    lines = (mutants.folder / "whole.il").read_text().splitlines()
     [register] = [
         line.split()[-1] for line in lines if line.startswith("  cell $") and "ff " in line
     ]

@@ -191,6 +191,18 @@ def test_the_outputs_go_down_at_any_moment_of_an_update(rig):
             assert any(rig.same(state.volts, curve) for curve in (before, after, rig.off))
 
 
+def test_a_power_down_that_was_sent_on_a_failing_clock_is_sent_again(rig):
+    rig.wake()
+    rig["good"] = 0
+    rig.wait(20e-6)
+    rig["enable"] = 0
+    rig.wait(20e-6)
+    sent = len(rig.dac.frames)
+    rig["enable"] = 1
+    rig.wait(4e-6)
+    assert 0x09FFFF in rig.dac.frames[sent:]
+
+
 def test_one_spoiled_frame_does_not_keep_the_outputs_on(rig):
     rig.wake()
     rig.dac.spoil_next_frame(0xFFFF)
