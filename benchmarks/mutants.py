@@ -73,12 +73,13 @@ def is_equivalent(mutants: Mutants, number: int) -> bool:
     comes out as an input.
     """
     module, command = mutants.module, mutants.commands[number - 1]
-    alone = [f"hierarchy -top {module}", "flatten"]
+    # A stuck output leaves its register's initial value on a constant, which Yosys refuses. In
+    # `module` those values are all zero, so they can be taken off and put back.
+    alone = [f"setattr -unset init {module}", f"hierarchy -top {module}", "flatten"]
     script = [
         *("read_rtlil whole.il", "script one.ys", *alone, "design -stash changed"),
         *("read_rtlil whole.il", *alone, f"design -copy-from changed -as mutant {module}"),
-        # A stuck output leaves its register's initial value on a constant, which Yosys refuses.
-        *("setattr -unset init", _ZERO),  # CXXRTL, too, takes an undefined bit for 0
+        _ZERO,  # CXXRTL, too, takes an undefined bit for 0
         *("memory_collect", "expose -evert t:$mem*"),
         *(f"miter -equiv -flatten {module} mutant miter", "hierarchy -top miter"),
         *("opt", "clk2fflogic", _ZERO, "techmap", "opt -fast -nodffe -nosdff", "dffunmap"),
