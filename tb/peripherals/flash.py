@@ -100,6 +100,7 @@ class SpiFlash:
         self._nibbles: list[int] = []
         self._rng = Random(0)
         self._awake_at: int | None = None
+        self._asleep = True
         self._running: Change | None = None
         self._write_enabled = self._selected = self._ignoring = False
         self._received = bytearray()
@@ -156,6 +157,8 @@ class SpiFlash:
         self._selected, self._ignoring = True, False
         self._received, self._bits, self._answer = bytearray(), 0, 0xFF
         self._nibbles = []
+        # The wait after a wake-up is for the selection, and not for the command's last bit.
+        self._asleep = self._awake_at is None or time < self._awake_at
         if time - self._deselected_at < DESELECT_TIME or self._sim.get(self._clk):
             self._violate("selected too soon, or with the clock high")
 
@@ -177,15 +180,15 @@ class SpiFlash:
         if self._bits == 0:
             self._received.append(self._shifter)
             if len(self._received) == 1:
-                self._admit(self._shifter, time)
+                self._admit(self._shifter)
             self._answer = 0xFF if self._ignoring else self._next_answer()
 
-    def _admit(self, opcode: int, time: int) -> None:
+    def _admit(self, opcode: int) -> None:
         if opcode == MODE_RESET:
             self._ignoring = True
         elif opcode not in (PROGRAM, READ, STATUS, WRITE_ENABLE, ERASE, READ_ID, WAKE):
             self._violate(f"unknown command {opcode:#04x}")
-        elif opcode != WAKE and (self._awake_at is None or time < self._awake_at):
+        elif opcode != WAKE and self._asleep:
             self._violate(f"command {opcode:#04x} while asleep")
         elif self._running and opcode not in (STATUS, WAKE):
             self._violate(f"command {opcode:#04x} while busy")
