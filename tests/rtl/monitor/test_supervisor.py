@@ -220,8 +220,11 @@ def test_the_leds_show_power_traffic_and_warnings():
     assert [board.is_lit(led) for led in leds] == [1, 0, 0]
     board.write(0, 1)
     assert [board.is_lit(led) for led in leds] == [1, 1, 0]
+    written, changes = board.sim.now, board.history("leds_activity")
     board.wait(81e-3)
     assert [board.is_lit(led) for led in leds] == [1, 0, 0]
+    assert len(changes) == 1
+    assert changes[0][0] - written > ps(40e-3)
     board.bus.transfer(Write(ADDRESS, [0, 1]))
     board["power"] = 0
     assert [board.is_lit(led) for led in leds] == [0, 1, 1]

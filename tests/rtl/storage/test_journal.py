@@ -279,6 +279,16 @@ def test_start_up_waits_for_an_erase_that_the_last_bitstream_began():
     assert board.flash.violations == []
 
 
+def test_the_slowest_erase_of_a_w25q128jv_is_waited_for():
+    board = WholeBoard("buf20820", after("buf20820", 15), erase_time=0.4)
+    board.started().write(0, OTP | 1)
+    board.wait(0.405)
+    status = board.client().settled_status()
+    assert (status.journal, status.stored) == (JournalState.IN_USE, True)
+    assert any(change.data is None for change in board.flash.changes)
+    assert board.flash.violations == []
+
+
 def test_no_flash_line_has_a_one_clock_glitch():
     board, times = WholeBoard("buf20820", after("buf20820", 15)), {}
     for name in "flash_cs", "flash_clk", "flash_copi":
