@@ -44,7 +44,6 @@ def monitor(cable, *options, terminal=False):
         stderr=subprocess.PIPE,
         text=True,
         env=os.environ | {"TERM": "xterm", "COLUMNS": "100", "LINES": "40"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     unread = b""
 

@@ -1,19 +1,7 @@
-import signal
-
 import pytest
 
 from panelemu.host.cli import device_options
 from support.device import Terminal, Wires
-
-
-@pytest.fixture(autouse=True)
-def usual_signals():
-    """A run in the background or under nohup ignores these, and the commands would leave it so."""
-    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGHUP: signal.SIG_DFL}
-    inherited = {number: signal.signal(number, handler) for number, handler in usual.items()}
-    yield
-    for number, handler in inherited.items():
-        signal.signal(number, handler)
 
 
 @pytest.fixture

@@ -71,14 +71,7 @@ def started(*command, **options):
     """`panelemu exec` as a process, in a group of its own."""
     panelemu = [sys.executable, "-m", "panelemu.host", "exec", "buf08630", "--"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-
-    def as_from_a_terminal():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.signal(signal.SIGHUP, signal.SIG_DFL)
-
-    with subprocess.Popen(
-        [*panelemu, *command], process_group=0, preexec_fn=as_from_a_terminal, **pipes, **options
-    ) as process:
+    with subprocess.Popen([*panelemu, *command], process_group=0, **pipes, **options) as process:
         try:
             yield process
         finally:
