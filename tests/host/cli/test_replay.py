@@ -2,15 +2,12 @@ import json
 import os
 import shutil
 import subprocess
-import tracemalloc
 from pathlib import Path
 
 import pytest
 
-from panelemu.formats.captures.recording import Recording
-from panelemu.host.replay.player import Player
-from panelemu.tb import GammaBench
 from support.captures import NS, US, Wire, csv_text, save, sigrok_members, vcd_text
+from support.memory import alone, peaks_of_replay
 
 CAPTURES = Path(os.environ.get("PANELEMU_CAPTURES", "")).resolve()
 
@@ -247,21 +244,16 @@ def test_refused_with_no_half_of_a_result(cli, options, message):
 
 @pytest.mark.parametrize("form", [vcd_text, csv_text, sigrok_members])
 def test_memory_is_flat(tmp_path, form):
-    def peak(count):
-        wire, bench = Wire(), GammaBench("buf20820")
+    def recording(count):
+        wire = Wire()
         for _ in range(count):
             wire.write(0x74, 0x00, 0x01).stop()
         content = sigrok_members(wire, 20 * NS, chunk=1 << 22) if form is sigrok_members else None
-        path = save(tmp_path / "capture", content or form(wire))
-        player = Player(Recording(path), bench)
-        tracemalloc.start()
-        try:
-            assert sum(len(transfer.warnings) for transfer in player) == count
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+        return save(tmp_path / f"{count} transfers", content or form(wire))
 
-    assert peak(200) < peak(20) + 100_000
+    (few, small), (many, large) = alone(peaks_of_replay, recording(20), recording(200))
+    assert (few, many) == (20, 200)
+    assert large < small + 100_000
 
 
 def sigrok_decodes(path, scl, sda):

@@ -2,12 +2,11 @@
 
 import json
 import re
-import tracemalloc
 
 import pytest
 
-from panelemu.formats.captures.recording import Recording
 from support.captures import save
+from support.memory import alone, peaks_of_reading
 from support.recordings import DECODED
 
 TRAFFIC = [
@@ -190,15 +189,10 @@ def test_refused(cli, message):
     ids=["saleae", "ftrace", "monitor", "volts"],
 )
 def test_memory_is_flat(tmp_path, header, row):
-    def peak(count):
+    def recording(count):
         rows = [row.format(n=n, odd=3 * (n % 2)) for n in range(count)]
-        path = save(tmp_path / "capture", "\n".join([header, *rows, ""]))
-        tracemalloc.start()
-        try:
-            assert sum(1 for _ in Recording(path)) >= count
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+        return save(tmp_path / f"{count} rows", "\n".join([header, *rows, ""]))
 
-    small = peak(250)
-    assert peak(2000) < small + 30_000
+    (few, small), (many, large) = alone(peaks_of_reading, recording(250), recording(2000))
+    assert few >= 250 and many >= 2000
+    assert large < small + 30_000

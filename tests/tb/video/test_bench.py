@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 
@@ -7,6 +5,7 @@ from panelemu.tb import InputError, PanelemuError, VideoBench
 from panelemu.tb.video.model import expected_frame
 from panelemu.tb.video.raster import DE, HS, VS, Raster, Screen
 from panelemu.tb.video.spi import WRITE_TIMING, bits_of
+from support.memory import alone, held_after_frames
 from support.video import assert_transparent, card
 
 
@@ -35,16 +34,9 @@ def test_the_screen_takes_any_portions_and_refuses_a_lost_pixel(size):
 
 
 def test_memory_does_not_grow_with_frames():
-    bench, picture, used = VideoBench(), card(20, 40), []
-    bench.start_pclk(15)
-    tracemalloc.start()
-    try:
-        for _ in range(30):
-            bench.send_frame(picture)
-            used.append(tracemalloc.get_traced_memory()[0])
-    finally:
-        tracemalloc.stop()
-    assert used[-1] - used[5] < 5 * picture.nbytes
+    picture = card(20, 40)
+    held = alone(held_after_frames, picture, 30)
+    assert held[-1] - held[5] < 5 * picture.nbytes
 
 
 def test_amaranths_simulator_gives_the_same_picture():
